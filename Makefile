@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock
+
+.PHONY: demo test lint lock
+
+demo: .venv/server-installed
+	@exec $(BIN)/wearline demo $(if $(PORT),--port $(PORT))
+
+test: lint
+	@scripts/install-test-packages
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
+
+lint: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+lock: .venv/dev-installed
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.lock
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/server-installed: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing Wearline into .venv; the first time takes a minute or two."
+	$(INSTALL) --editable ".[server]"
+	@touch $@
+
+.venv/dev-installed: pyproject.toml requirements.lock | $(BIN)/python
+	$(INSTALL) --editable ".[server,dev]"
+	@touch $@ .venv/server-installed

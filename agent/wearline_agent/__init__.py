@@ -1,0 +1,1 @@
+"""The agent: wear clocks, forecasts, the spool and the MQTT uplink."""

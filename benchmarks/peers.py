@@ -1,0 +1,20 @@
+"""Peers get an environment each, so that their pins never meet Wearline's or each other's."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+ENVIRONMENTS = Path(__file__).parents[1] / ".peers"
+
+
+def peer_python(name: str, *requirements: str) -> Path:
+    """The interpreter of an environment that holds the requirements, made on first use."""
+    folder = ENVIRONMENTS / name
+    python, installed = folder / "bin" / "python", folder / "installed.txt"
+    wanted = "\n".join(requirements)
+    if not installed.exists() or installed.read_text() != wanted:
+        print(f"Installing {', '.join(requirements)} for comparison", file=sys.stderr)
+        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", *requirements], check=True)
+        installed.write_text(wanted)
+    return python

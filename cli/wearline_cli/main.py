@@ -1,0 +1,79 @@
+"""Finds the subcommand, imports only that one, and turns errors into one sentence."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from wearline import __version__
+from wearline.errors import WearlineError
+
+COMMANDS = {
+    "demo": "run a simulated shop floor with its dashboard",
+    "agent": "read sensors, forecast residual life and publish it",
+    "probe": "find a serial port's settings and print a config to start from",
+    "check": "validate an agent config",
+    "status": "show an agent's links, spool and lives",
+    "replay": "play a recorded file into a pseudo-terminal",
+    "server": "store telemetry, serve the dashboard and warn crews",
+    "user": "manage accounts",
+    "token": "manage API tokens",
+    "enroll": "issue broker credentials for an agent",
+    "backup": "copy a server's data into one file",
+    "restore": "bring a backup back",
+    "move-telemetry": "copy readings from the embedded store to InfluxDB",
+    "predict": "forecast residual life from a file of readings",
+    "learn": "learn a fleet prior from other units' histories",
+    "backtest": "show how forecasts would have done on your own histories",
+    "availability": "compute availability and readiness from a state log",
+    "fit": "fit a life law to failure data",
+    "system": "compute a system's reliability, availability and weakest element",
+    "accelerate": "estimate life in normal duty from forced and shortened tests",
+    "limits": "set tolerance limits from a healthy baseline",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}; see `{self.prog} --help`.\n")
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="wearline", description="Condition monitoring for shop floors.")
+    parser.add_argument("--version", action="version", version=f"wearline {__version__}")
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        if words[0] == name:
+            command = import_module(f"wearline_cli.commands.{name.replace('-', '_')}")
+            command.add_arguments(subparser)
+            subparser.set_defaults(run=command.run)
+    return parser.parse_args(words)
+
+
+def _fail(sentence: object) -> int:
+    print(f"wearline: {sentence}", file=sys.stderr)
+    return 1
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    try:
+        arguments = _parse((sys.argv[1:] if words is None else words) or ["--help"])
+        return arguments.run(arguments) or 0
+    except WearlineError as error:
+        return _fail(error)
+    except ModuleNotFoundError as error:
+        return _fail(
+            f"this needs {error.name}, which comes with the server extra; "
+            'run `pip install ".[server]"` in a checkout of Wearline.'
+        )
+    except BrokenPipeError:
+        # Python would report the closed pipe again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}." if error.filename else error)
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,66 @@
+"""Tables, JSON and progress on a terminal."""
+
+import math
+import sys
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import TypeVar
+
+import msgspec
+
+Item = TypeVar("Item")
+
+
+def format_cell(value: object) -> str:
+    """Numbers get four significant digits, None a dash, and text loses its control codes."""
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return (
+            f"{value:.0f}" if math.isfinite(value) and 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+        )
+    return "".join(c if c.isprintable() else "?" for c in str(value))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Columns that hold numbers are aligned to the right."""
+    body = list(rows)
+    lines = [[format_cell(value) for value in row] for row in (header, *body)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    sides = [
+        ">" if any(isinstance(row[index], int | float) for row in body) else "<"
+        for index in range(len(header))
+    ]
+    for line in lines:
+        cells = zip(line, sides, widths, strict=True)
+        print("  ".join(f"{text:{side}{width}}" for text, side, width in cells).rstrip())
+
+
+def print_json(result: object) -> None:
+    """Dataclasses and structs become objects; NaN and infinity become null."""
+    print(msgspec.json.format(msgspec.json.encode(result, enc_hook=_from_numpy)).decode())
+
+
+def _from_numpy(value: object) -> object:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise NotImplementedError
+
+
+def print_note(sentence: str) -> None:
+    """A remark on standard error, which keeps `--json` output clean."""
+    print(f"note: {sentence}", file=sys.stderr)
+
+
+def with_progress(items: Collection[Item], label: str) -> Iterator[Item]:
+    """Yield the items, counting them on standard error if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield from items
+        return
+    step = max(len(items) // 200, 1)
+    try:
+        for done, item in enumerate(items):
+            if done % step == 0:
+                print(f"\r{label} {done}/{len(items)}", end="", file=sys.stderr, flush=True)
+            yield item
+    finally:
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,220 @@
+"""What agents and the server say to each other over MQTT: JSON with a format version `v`.
+
+Wall times are integer nanoseconds since 1970, UTC. Wear times are in the machine's clock unit.
+Readers ignore fields they do not know, so a field with a default may be added within a version.
+"""
+
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from wearline.errors import InputError, NewerFormatError
+from wearline.names import check_name
+from wearline.prognosis.forecast import Forecast
+from wearline.prognosis.history import History
+
+FORMAT_VERSION = 1
+LARGEST_PAYLOAD = 1_000_000
+"""Bytes. The server sets a larger message aside."""
+
+Time = Annotated[int, Meta(ge=0, le=2**63 - 2)]
+Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Text = Annotated[str, Meta(max_length=500, pattern=r"^[^\x00]*$")]
+Token = Annotated[str, Meta(pattern=r"^[0-9A-Za-z-]{1,64}\Z")]
+SensedState = Literal["running", "idle", "failed"]
+
+
+class Message(Struct, frozen=True, kw_only=True):
+    v: int = FORMAT_VERSION
+
+
+class ParameterInfo(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Without a limit, a parameter is recorded but not forecast."""
+
+    name: str
+    unit: Text = ""
+    upper: float | None = None
+    lower: float | None = None
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+
+
+class MachineInfo(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What the agent's config says of a machine; the server registers it from this."""
+
+    id: str
+    name: Text = ""
+    model: Text = ""
+    line: Text = ""
+    clock_unit: Text = "h"
+    parameters: tuple[ParameterInfo, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_name(self.id)
+
+
+class Life(Forecast, frozen=True, kw_only=True):
+    """One parameter's forecast. As in `wearline predict`, `unit` is the thing that wears."""
+
+    v: int = FORMAT_VERSION
+    unit: str
+    parameter: str
+    time: Time
+    """When the last reading was taken."""
+    life_started: Time
+    clock_unit: Text = "h"
+    usage: float | None = None
+    """Wear time gained per calendar hour, lately. It turns lives into dates."""
+    fault: Text | None = None
+    """The sensor's present fault, during which the forecast stands still."""
+
+    def __post_init__(self) -> None:
+        check_name(self.unit)
+        check_name(self.parameter)
+
+
+class Series(Struct, frozen=True):
+    """Readings of one parameter. No time is ever used twice for the same parameter."""
+
+    machine: str
+    parameter: str
+    times: list[Time]
+    values: list[float]
+
+    def __post_init__(self) -> None:
+        check_name(self.machine)
+        check_name(self.parameter)
+        if len(self.times) != len(self.values):
+            raise InputError("times and values must have the same length")
+
+
+class StateSpan(Struct, frozen=True, kw_only=True):
+    """A machine was seen in one state. A span that goes on is sent again with a later end."""
+
+    machine: str
+    state: SensedState
+    start: Time
+    end: Time
+
+    def __post_init__(self) -> None:
+        check_name(self.machine)
+
+
+class _Event(Struct, frozen=True, kw_only=True, tag_field="kind"):
+    machine: str
+    parameter: str
+    time: Time
+
+    def __post_init__(self) -> None:
+        check_name(self.machine)
+        check_name(self.parameter)
+
+
+class SensorEvent(_Event, frozen=True, kw_only=True, tag="sensor"):
+    """A sensor fault began, or ended if `fault` is None."""
+
+    fault: Text | None
+
+
+class LifeEnded(_Event, frozen=True, kw_only=True, tag="life_ended"):
+    """A part was changed at `time`. `history` is its whole life, condensed."""
+
+    started: Time
+    history: History
+    replacement: Token | None = None
+    """The id of the crew's entry; None if the agent recognised the change by itself."""
+
+
+class Batch(Message, frozen=True, kw_only=True):
+    """The unit of delivery, numbered from 1 within a stream and kept until its receipt."""
+
+    stream: Token
+    seq: Count
+    machines: tuple[MachineInfo, ...] = ()
+    """Present when the agent starts or a description changes."""
+    series: tuple[Series, ...] = ()
+    states: tuple[StateSpan, ...] = ()
+    events: tuple[SensorEvent | LifeEnded, ...] = ()
+    forecasts: tuple[Life, ...] = ()
+    """The record of forecasts: each change of status, and a sample of the rest."""
+    clock_uncertain: bool = False
+    """The times come from a clock that was not known to be right."""
+
+
+class Receipt(Message, frozen=True, kw_only=True):
+    """These batches are stored. An empty receipt answers a status, and tells the time."""
+
+    stream: Token
+    seqs: tuple[int, ...] = ()
+    time: Time
+
+
+class LinkStatus(Struct, frozen=True, kw_only=True):
+    name: Text
+    port: Text
+    connected: bool
+    readings: Count = 0
+    bad_frames: Count = 0
+    problem: Text | None = None
+
+
+class AgentStatus(Message, frozen=True, kw_only=True):
+    """The agent's retained heartbeat and, with `online` false, its last will."""
+
+    online: bool
+    stream: Token
+    instance: Token
+    """Random for each process, so that two agents with one id are noticed."""
+    time: Time
+    version: Text = ""
+    heartbeat_s: float = 10.0
+    backlog: Count = 0
+    """Batches that wait for a receipt."""
+    dropped_readings: Count = 0
+    links: tuple[LinkStatus, ...] = ()
+    machines: tuple[MachineInfo, ...] = ()
+
+
+class PriorUpdate(Message, frozen=True, kw_only=True):
+    """The fleet's prior for one parameter, as `wearline learn` writes it; None withdraws it."""
+
+    prior: dict[str, Any] | None
+
+
+class Replacement(Struct, frozen=True, kw_only=True):
+    """A crew's word on a part change. A correction repeats the id with a higher revision."""
+
+    id: Token
+    parameter: str
+    time: Time
+    revision: int = 0
+    withdrawn: bool = False
+    """There was no such change, and the old life goes on."""
+    recognised: bool = False
+    """This confirms, or denies, the change that the agent itself recognised at `time`."""
+
+
+class Replacements(Message, frozen=True, kw_only=True):
+    """A machine's latest replacements, oldest first. The agent applies each revision once."""
+
+    replacements: tuple[Replacement, ...] = ()
+
+
+AnyMessage = TypeVar("AnyMessage", bound=Message | Life)
+
+
+def encode(message: Message | Life) -> bytes:
+    return msgspec.json.encode(message)
+
+
+def decode(payload: bytes, kind: type[AnyMessage]) -> AnyMessage:
+    """Read a message, or raise InputError with the reason."""
+    try:
+        version = msgspec.json.decode(payload, type=Message).v
+        if version <= FORMAT_VERSION:
+            return msgspec.json.decode(payload, type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"The payload is not a valid {kind.__name__}: {error}") from error
+    raise NewerFormatError(f"The {kind.__name__} message", version, FORMAT_VERSION)

@@ -1,0 +1,19 @@
+"""The one rule for the ids of agents, machines and parameters."""
+
+from wearline.errors import InputError
+
+LONGEST_NAME = 100
+# MQTT gives a meaning to / + and #; InfluxDB's line protocol cannot carry every backslash.
+RESERVED = "/+#\\"
+
+
+def check_name(name: str) -> str:
+    """Return `name` if it is safe as a topic level, a URL segment and an InfluxDB tag."""
+    if not 0 < len(name) <= LONGEST_NAME:
+        raise InputError(f"a name needs 1 to {LONGEST_NAME} characters, not {len(name)}")
+    if name != name.strip() or not name.strip("."):
+        raise InputError(f"the name {name!r} may not start or end with a space, or be only dots")
+    for character in name:
+        if character in RESERVED or not character.isprintable():
+            raise InputError(f"the name {name!r} may not contain {character!r}")
+    return name

@@ -1,0 +1,1 @@
+"""The server: ingest, stores, fleet figures, alerts, API and pages."""

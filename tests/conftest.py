@@ -1,0 +1,50 @@
+import json
+from dataclasses import dataclass
+
+import pytest
+
+from tests.support.services import InfluxDB, Mosquitto, PostgreSQL
+from wearline_cli.main import main
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        yield broker
+
+
+@pytest.fixture(scope="session")
+def influxdb(tmp_path_factory):
+    with InfluxDB(tmp_path_factory.mktemp("influxdb")) as database:
+        yield database
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    with PostgreSQL() as database:
+        yield database
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def wearline(capsys):
+    """Run the command in this process: `wearline("predict", file, "--json").json()`."""
+
+    def run(*words):
+        try:
+            code = main([str(word) for word in words])
+        except SystemExit as stop:
+            code = stop.code
+        return Outcome(code, *capsys.readouterr())
+
+    return run

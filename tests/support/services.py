@@ -1,0 +1,110 @@
+"""Real Mosquitto, InfluxDB and PostgreSQL, each on a free loopback port in its own folder."""
+
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+import uuid
+from pathlib import Path
+
+import httpx
+import psycopg
+
+from tests.support.processes import Process, free_port
+from tests.support.requirements import program
+
+
+class Mosquitto(Process):
+    """Stock settings: no persistence, and a queue of 1,000 messages per client."""
+
+    def __init__(self, folder, settings="allow_anonymous true"):
+        port = free_port()
+        config = folder / "mosquitto.conf"
+        stay_root = "user root\n" if os.geteuid() == 0 else ""
+        config.write_text(f"{stay_root}listener {port} 127.0.0.1\n{settings}\n")
+        command = [program("mosquitto", "mosquitto"), "-c", config]
+        super().__init__(command, folder / "mosquitto.log", port)
+        self.url = f"mqtt://127.0.0.1:{port}"
+
+
+class InfluxDB(Process):
+    def __init__(self, folder, http_settings=""):
+        port = free_port()
+        config = folder / "influxdb.conf"
+        config.write_text(f"""
+            reporting-enabled = false
+            bind-address = "127.0.0.1:{free_port()}"
+            [meta]
+            dir = "{folder}/influx/meta"
+            [data]
+            dir = "{folder}/influx/data"
+            wal-dir = "{folder}/influx/wal"
+            query-log-enabled = false
+            [monitor]
+            store-enabled = false
+            [http]
+            bind-address = "127.0.0.1:{port}"
+            log-enabled = false
+            {http_settings}
+        """)
+        command = [program("influxd", "influxdb"), "run", "-config", config]
+        super().__init__(command, folder / "influxdb.log", port)
+        self.url = f"http://127.0.0.1:{port}"
+
+    def new_database_url(self):
+        return f"{self.url}/db{uuid.uuid4().hex}"
+
+    def query(self, database_url, statement):
+        """The rows of the first series, straight from InfluxDB."""
+        asked = {"db": database_url.rpartition("/")[2], "q": statement, "epoch": "ns"}
+        [result] = httpx.post(f"{self.url}/query", data=asked, timeout=60).json()["results"]
+        assert "error" not in result, result
+        return result["series"][0]["values"] if "series" in result else []
+
+
+class PostgreSQL(Process):
+    stop_signal = signal.SIGINT
+
+    def __init__(self):
+        versions = sorted(Path("/usr/lib/postgresql").glob("*/bin"))
+        tools = Path(program("initdb", "postgresql", versions[-1] if versions else "")).parent
+        # PostgreSQL refuses to run as root, and its own user cannot enter pytest's folders.
+        self.folder = Path(tempfile.mkdtemp(prefix="wearline-postgres-"))
+        options = {"cwd": self.folder}
+        if os.geteuid() == 0:
+            shutil.chown(self.folder, "postgres")
+            options["user"] = "postgres"
+        data, port = self.folder / "data", free_port()
+        create = [
+            tools / "initdb",
+            data,
+            "-U",
+            "wearline",
+            "-A",
+            "trust",
+            "-E",
+            "UTF8",
+            "--no-sync",
+        ]
+        subprocess.run(create, check=True, capture_output=True, **options)
+        command = [tools / "postgres", "-D", data, "-h", "127.0.0.1", "-p", port, "-k", self.folder]
+        super().__init__(command, self.folder / "postgres.log", port, **options)
+        self.url = f"postgresql://wearline@127.0.0.1:{port}"
+
+    def is_ready(self):
+        try:
+            psycopg.connect(f"{self.url}/postgres").close()
+        except psycopg.OperationalError:
+            return False
+        return True
+
+    def new_database_url(self):
+        name = f"db{uuid.uuid4().hex}"
+        with psycopg.connect(f"{self.url}/postgres", autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return f"{self.url}/{name}"
+
+    def __exit__(self, *error):
+        super().__exit__(*error)
+        shutil.rmtree(self.folder)
