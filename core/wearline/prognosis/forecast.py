@@ -1,12 +1,17 @@
 """What the tracker says of one unit: its state now, and the law of its residual life."""
 
-from itertools import pairwise
+import math
+from bisect import bisect_right
+from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Literal
 
 import msgspec
 
 Status = Literal["learning", "stable", "drifting", "exceeded"]
 Phase = Literal["run-in", "steady", "wear-out"]
+
+_NORMAL = NormalDist()
 
 
 class Forecast(msgspec.Struct, frozen=True, kw_only=True):
@@ -28,11 +33,34 @@ class Forecast(msgspec.Struct, frozen=True, kw_only=True):
     unlike_fleet: bool = False
 
     def survival(self, duration: float) -> float:
-        """The chance of staying inside the tolerance for `duration` more wear time."""
+        """The chance of staying inside the tolerance for `duration` more wear time.
+
+        The law is lognormal between two points of the curve, and linear before the first.
+        Nothing is known past the last point, where the chance stands still.
+        """
         if self.status == "exceeded":
             return 0.0
-        points = ((0.0, 0.0), *self.curve)
-        for (earlier, low), (later, high) in pairwise(points):
-            if earlier <= duration < later:
-                return 1 - low - (high - low) * (duration - earlier) / (later - earlier)
-        return 1 - points[-1][1]
+        if duration <= 0 or not self.curve:
+            return 1.0
+        index = bisect_right(self.curve, (duration, math.inf))
+        if index == len(self.curve):
+            return 1 - self.curve[-1][1]
+        earlier, low = self.curve[index - 1] if index else (0.0, 0.0)
+        later, high = self.curve[index]
+        if earlier <= 0 or not 0 < low <= high < 1:
+            return 1 - low - (high - low) * (duration - earlier) / (later - earlier)
+        share = math.log(duration / earlier) / math.log(later / earlier)
+        return 1 - _NORMAL.cdf((1 - share) * _NORMAL.inv_cdf(low) + share * _NORMAL.inv_cdf(high))
+
+
+def weakest(forecasts: Mapping[str, Forecast]) -> str | None:
+    """The parameter that decides a machine's life; None if no limit is in sight.
+
+    One past its limit comes first, then the shortest safe (5 %) life among those with a median.
+    """
+    ranked = [
+        (forecast.status != "exceeded", forecast.rul_p05 or 0.0, name)
+        for name, forecast in forecasts.items()
+        if forecast.status == "exceeded" or forecast.rul_p50 is not None
+    ]
+    return min(ranked)[-1] if ranked else None
