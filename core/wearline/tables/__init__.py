@@ -1,0 +1,30 @@
+"""Tables as people really save them: CSV in any dialect, and xlsx. Bytes in, no I/O.
+
+    fields = [Field("time", ("hours", "age")), Field("count", required=False)]
+    table = read_table(data, fields, ReadOptions(decimal=","), name="fans.csv")
+    times = table["time"].numbers()
+    counts = table["count"].numbers(blank=1) if "count" in table else None
+
+Whatever cannot be read, or could be read in two ways, raises InputError with the line and the
+cause. What was assumed or left out is in `table.notes`, which the user should be shown.
+"""
+
+from wearline.tables.fields import Field
+from wearline.tables.histories import HISTORY_FIELDS, Histories, read_histories
+from wearline.tables.options import ReadOptions, time_zone
+from wearline.tables.reader import read_table
+from wearline.tables.table import Column, Table
+from wearline.tables.writer import csv_lines
+
+__all__ = [
+    "HISTORY_FIELDS",
+    "Column",
+    "Field",
+    "Histories",
+    "ReadOptions",
+    "Table",
+    "csv_lines",
+    "read_histories",
+    "read_table",
+    "time_zone",
+]

@@ -1,0 +1,20 @@
+"""What every kind of cell shares."""
+
+MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"})
+
+
+class CellError(Exception):
+    """A cell that cannot be used. The column adds the file, the line and the heading."""
+
+    def __init__(self, cell: str, cause: str) -> None:
+        self.cell = cell
+        self.cause = cause
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
+
+
+def quoted(cell: str) -> str:
+    """The cell as an error message shows it."""
+    return repr(cell if len(cell) <= 40 else cell[:40] + "...")

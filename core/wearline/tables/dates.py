@@ -1,0 +1,137 @@
+"""Dates and times of day as people spell them, to seconds since 1970 UTC.
+
+The spellings are listed rather than left to a forgiving parser, which would take 13/01 day first
+and 01/02 month first in one column, and fill in a missing year from today's date.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearline.tables.cells import CellError, is_missing
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTHS.split(), start=1)
+    for length in (3, 4, 9)
+}
+_PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
+_SPELLING = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*\s+)?"
+    rf"{_PART}[-/.,\s]+{_PART}[-/.,\s]+(\d{{1,4}})\.?"
+    r"(?:(?:t|_|,?\s+(?:at\s+)?)(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?"
+    r"\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?)?",
+    re.IGNORECASE,
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:$|[T ]\d\d:)|\d{8}T\d{4}")
+_CLOCK = re.compile(r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[ap]m)?", re.IGNORECASE)
+_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
+_YEARS = range(1900, 2200)
+
+
+def looks_like_date(cell: str) -> bool:
+    return bool(_ISO.match(cell) or _SPELLING.fullmatch(cell))
+
+
+def looks_like_time_of_day(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell))
+
+
+def proven_day_first(cells: Iterable[str]) -> bool | None:
+    """The order shown by the first date, such as 25/01/2024, that allows only one."""
+    for cell in cells:
+        match = _SPELLING.fullmatch(cell)
+        if match and all(part.isdigit() and len(part) <= 2 for part in match.group(1, 2)):
+            first, second = int(match[1]), int(match[2])
+            if (first > 12) != (second > 12):
+                return first > 12
+    return None
+
+
+def parse_dates(
+    cells: Sequence[str], day_first: bool | None, zone: tzinfo | None
+) -> tuple[NDArray[np.float64], list[str]]:
+    """Seconds (NaN for missing cells), and the cells that the clock showed twice that night."""
+    seconds: dict[str, float] = dict.fromkeys(cells, math.nan)
+    repeated = []
+    example: dict[bool, str] = {}
+    for cell in seconds:
+        if is_missing(cell):
+            continue
+        moment = _parse_date(cell, day_first)
+        example[moment.tzinfo is None] = cell
+        if moment.tzinfo is not None:
+            seconds[cell] = moment.timestamp()
+        elif zone is None:
+            seconds[cell] = (moment - _EPOCH).total_seconds()
+        else:
+            first, second = zone.utcoffset(moment), zone.utcoffset(moment.replace(fold=1))
+            assert first is not None and second is not None
+            if first < second:
+                raise CellError(cell, f"never was in {zone}, where the clocks went forward")
+            if first > second:
+                repeated.append(cell)
+            seconds[cell] = (moment - first - _EPOCH).total_seconds()
+    if len(example) == 2 and zone is None:
+        raise CellError(example[True], "has no UTC offset, unlike other rows; give --timezone")
+    return np.array([seconds[cell] for cell in cells], dtype=float), repeated
+
+
+def _parse_date(cell: str, day_first: bool | None) -> datetime:
+    try:
+        moment = _parse_iso(cell) or _parse_spelling(cell, day_first)
+    except (ValueError, KeyError, OverflowError):
+        raise CellError(cell, "is not a date that exists") from None
+    if moment.year not in _YEARS:
+        raise CellError(cell, f"is not between the years {_YEARS[0]} and {_YEARS[-1]}")
+    return moment
+
+
+def _parse_iso(cell: str) -> datetime | None:
+    try:
+        return datetime.fromisoformat(cell) if _ISO.match(cell) else None
+    except ValueError:
+        return None
+
+
+def _parse_spelling(cell: str, day_first: bool | None) -> datetime:
+    match = _SPELLING.fullmatch(cell)
+    if match is None:
+        raise CellError(cell, "is not a date like 2024-01-31 14:30")
+    hours, minutes, seconds, half, utc, sign, offset_h, offset_min = match.groups()[3:]
+    hour, minute = int(hours or 0), int(minutes or 0)
+    second = float(seconds.replace(",", ".")) if seconds else 0.0
+    if minute > 59 or second >= 61 or (hour, minute, second) > (24, 0, 0) or (half and hour > 12):
+        raise ValueError(cell)
+    if half:
+        hour = hour % 12 + (12 if half.lower() == "p" else 0)
+    zone = UTC if utc else None
+    if sign:
+        offset = timedelta(hours=int(offset_h), minutes=int(offset_min or 0))
+        zone = timezone(offset if sign == "+" else -offset)
+    midnight = datetime(*_year_month_day(match, day_first), tzinfo=zone)
+    return midnight + timedelta(0, hour * 3600 + minute * 60 + second)
+
+
+def _year_month_day(match: re.Match[str], day_first: bool | None) -> tuple[int, int, int]:
+    first, second, third = match.group(1, 2, 3)
+    if len(first) == 4 and first.isdigit():
+        year, month, day = first, second, third
+    elif first.isalpha():
+        month, day, year = first, second, third
+    elif second.isalpha() or day_first or int(first) == int(second):
+        day, month, year = first, second, third
+    elif day_first is None:
+        raise CellError(
+            match.string, "could have the day or the month first; give --day-first or --month-first"
+        )
+    else:
+        month, day, year = first, second, third
+    century = 0 if len(year) != 2 else 1900 if int(year) >= 69 else 2000
+    number = int(month) if month.isdigit() else _MONTH_NUMBERS[month.lower()]
+    return century + int(year), number, int(day)

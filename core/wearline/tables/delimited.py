@@ -1,0 +1,121 @@
+"""Text files: their encoding and their separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from wearline.errors import InputError
+from wearline.tables.dates import looks_like_date
+from wearline.tables.numbers import possible_marks
+from wearline.tables.options import ReadOptions
+from wearline.tables.source import Row, Source
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+# On a tie the earlier wins: commas and spaces also occur inside numbers and dates.
+_SEPARATORS = "\t;|, "
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', re.IGNORECASE)
+_SAMPLE_ROWS = 200
+_END = "\x00"
+
+
+def open_text(data: bytes, options: ReadOptions, name: str) -> Source:
+    text, code_page_unknown = _decode(data, options.encoding, name)
+    # Joined files carry byte-order marks in the middle; a logger that lost power leaves NULs.
+    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x00\x1a")
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"{name}, line {line}: this is not text; save the table as CSV or xlsx.")
+    separator = options.separator
+    if hint := _EXCEL_HINT.match(text):
+        separator, text = separator or hint[1], text[hint.end() :]
+    separator = separator or _find_separator(text[:100_000])
+    if len(separator) != 1 or separator in '"\r\n':
+        raise InputError(f"the separator must be one character, such as ';', not {separator!r}.")
+    return Source(
+        name=name,
+        rows=_rows(text, separator, name),
+        favours_decimal_point=separator == ",",
+        code_page_unknown=code_page_unknown,
+    )
+
+
+def _decode(data: bytes, encoding: str | None, name: str) -> tuple[str, bool]:
+    marked = (codec for mark, codec in _BYTE_ORDER_MARKS.items() if data.startswith(mark))
+    encoding = next(marked, None) or encoding or _unmarked_utf16(data[:400])
+    try:
+        return data.decode(encoding or "utf-8"), False
+    except LookupError:
+        raise InputError(f"{encoding!r} is not an encoding; try cp1252 or utf-8.") from None
+    except UnicodeDecodeError as error:
+        if encoding is None:
+            # Digits and separators are the same in every code page, and are often all we need.
+            return data.decode("cp1252", errors="replace"), True
+        line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
+        raise InputError(f"{name}, line {line}: the text is not valid {encoding}.") from None
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) <= len(start) / 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _rows(text: str, separator: str, name: str) -> Iterator[Row]:
+    # A quote left open swallows every row after it, and with them the line added here.
+    lines: Iterator[str] = io.StringIO(f"{text}\n{_END}", newline=None)
+    if separator == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line, last = 1, [_END]
+    with suppress(csv.Error):
+        for cells in reader:
+            if cells == last:
+                return
+            if reader.line_num > line and _END in cells[-1]:
+                break
+            yield line, cells
+            line = reader.line_num + 1
+    raise InputError(f"{name}, line {line}: a quotation mark is not closed, or a cell is too long.")
+
+
+def _find_separator(sample: str) -> str:
+    """The separator under which most rows have the same number of sensible cells."""
+    scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] else "\t"
+
+
+def _score(sample: str, separator: str) -> float:
+    rows: list[list[str]] = []
+    with suppress(InputError):
+        filled = (cells for _, cells in _rows(sample, separator, "") if any(cells))
+        rows.extend(islice(filled, _SAMPLE_ROWS))
+    split = [cells for cells in rows if len(cells) > 1]
+    if not split:
+        return 0
+    _, agreeing = Counter(map(len, split)).most_common(1)[0]
+    whole = [separator.join(cells).strip() for cells in split]
+    if separator in ", " and all(possible_marks(x) or looks_like_date(x) for x in whole):
+        return 0  # One column, such as 1,5 or 1 200.
+    values = sum(any(map(is_value, cells)) for cells in split)
+    if len(split) < len(rows) / 2 and values < sum(is_value(c[0]) for c in rows if len(c) == 1):
+        return 0  # Only a title has it.
+    return (len(split) + agreeing) * {" ": 0.5, ",": 0.9}.get(separator, 1)
+
+
+def is_value(cell: str) -> bool:
+    cell = cell.strip()
+    return bool(possible_marks(cell)) or looks_like_date(cell)

@@ -1,0 +1,73 @@
+"""Which column holds what a program asks for."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from wearline.errors import InputError
+from wearline.tables.cells import quoted
+
+_UNIT_OF_MEASURE = re.compile(r"\s*[(\[].*")
+_PUNCTUATION = re.compile(r"[\W_]+")
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column that a program asks for, and the other headings it goes by, best first.
+
+    Case, spaces, punctuation and a unit in brackets do not count: "Start_Time (UTC)" is
+    "start time".
+    """
+
+    name: str
+    aliases: tuple[str, ...] = ()
+    _: KW_ONLY
+    required: bool = True
+
+    @property
+    def flag(self) -> str:
+        return f"--{self.name.replace('_', '-')}-column"
+
+
+def _key(heading: str) -> str:
+    return _PUNCTUATION.sub("", _UNIT_OF_MEASURE.sub("", heading)).casefold()
+
+
+def candidates(field: Field, headings: Sequence[str], chosen: Mapping[str, str]) -> list[int]:
+    """The columns headed by the user's choice, or else by the field's best name."""
+    keys = [_key(heading) for heading in headings]
+    for name in [chosen[field.name]] if field.name in chosen else [field.name, *field.aliases]:
+        exact = [i for i, heading in enumerate(headings) if heading.casefold() == name.casefold()]
+        if found := exact or [i for i, key in enumerate(keys) if key and key == _key(name)]:
+            return found
+    return []
+
+
+def assign_columns(
+    fields: Sequence[Field], headings: Sequence[str], chosen: Mapping[str, str], file: str
+) -> dict[str, int]:
+    """The position of each field that the user chose a column for, or that a heading names."""
+    if unknown := chosen.keys() - {field.name for field in fields}:
+        names = ", ".join(field.name for field in fields)
+        raise InputError(f"a column can be chosen for {names}, but not for {min(unknown)!r}.")
+    positions: dict[str, int] = {}
+    for field in sorted(fields, key=lambda field: field.name not in chosen):
+        found = candidates(field, headings, chosen)
+        if (choice := chosen.get(field.name)) is None:
+            found = [position for position in found if position not in positions.values()]
+        elif not found and choice.isdecimal() and 1 <= int(choice) <= len(headings):
+            found = [int(choice) - 1]
+        elif not found:
+            raise InputError(f"{file} has no column {choice!r}, only {listed(headings)}.")
+        if len(found) > 1:
+            raise InputError(
+                f"columns {found[0] + 1} and {found[1] + 1} of {file} could both be the "
+                f"{field.name}; choose one by its number with {field.flag}."
+            )
+        if found:
+            positions[field.name] = found[0]
+    return positions
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(map(quoted, names[:12])) + (", ..." if len(names) > 12 else "")

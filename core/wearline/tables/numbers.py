@@ -1,0 +1,67 @@
+"""Numbers with a decimal point or comma, and with digits in groups."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearline.tables.cells import CellError, is_missing
+
+_SIGNS = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2019": " ", "'": " "}
+    | dict.fromkeys("\u00a0\u202f\u2009", " ")
+)
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+)"
+    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?")
+
+
+_WRITTEN_WITH = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_UNGROUPED = {mark: re.compile(rf"[-+0-9eE{mark}\n]*") for mark in ".,"}
+
+
+def possible_marks(cell: str) -> str:
+    """The decimal marks under which the cell is a number: '.,' for 12 and for 1.234."""
+    cell = cell.translate(_SIGNS)
+    return "".join(mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(cell))
+
+
+def proven_mark(cells: Iterable[str]) -> str | None:
+    """The mark of the first number that can be read in one way only."""
+    marked = (possible_marks(cell) for cell in cells if "." in cell or "," in cell)
+    return next((marks for marks in marked if len(marks) == 1), None)
+
+
+def parse_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
+    """Missing cells become NaN."""
+    joined = "\n".join(cells)
+    if _UNGROUPED[decimal].fullmatch(joined):
+        plain = cells if decimal == "." else joined.replace(",", ".").split("\n")
+        try:
+            numbers = np.array([float(cell or "nan") for cell in plain])
+        except ValueError:
+            pass  # The slow way names the cell.
+        else:
+            if len(numbers) == len(cells) and not np.isinf(numbers).any():
+                return numbers
+    known = {cell: _parse_number(cell, decimal) for cell in dict.fromkeys(cells)}
+    return np.array([known[cell] for cell in cells], dtype=float)
+
+
+def _parse_number(cell: str, decimal: str) -> float:
+    if is_missing(cell):
+        return math.nan
+    text = cell.translate(_SIGNS)
+    if not _WRITTEN_WITH[decimal].fullmatch(text):
+        if possible_marks(cell):
+            raise CellError(cell, f"does not use {decimal!r} as its decimal mark, as the rest do")
+        raise CellError(cell, "is not a number")
+    group = "," if decimal == "." else "."
+    number = float(text.replace(group, "").replace(" ", "").replace(",", "."))
+    if math.isinf(number):
+        raise CellError(cell, "is too large a number")
+    return number

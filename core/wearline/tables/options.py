@@ -1,0 +1,31 @@
+"""What a user can say about a file when the file does not say it."""
+
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import msgspec
+
+from wearline.errors import InputError
+
+
+class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """None means: find it out from the file, or refuse the file if it is ambiguous."""
+
+    columns: dict[str, str] = {}
+    """For a field's name, the heading of its column or its position from 1."""
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    day_first: bool | None = None
+    timezone: str | None = None
+    """The zone of times that state no offset. Without it they are taken as UTC."""
+    sheet: str | None = None
+    header_line: int | None = None
+    """The line that holds the headings, from 1; 0 if there is none."""
+
+
+def time_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"{name!r} is not a time zone; use a name like Europe/Berlin.") from None

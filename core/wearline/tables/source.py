@@ -1,0 +1,17 @@
+"""A file's rows of text, whatever its format."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+Row = tuple[int, list[str]]
+"""A line number and the cells that start on it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    name: str
+    rows: Iterator[Row]
+    favours_decimal_point: bool
+    """1.234 is no thousand here: the format is one that decimal-comma locales do not write."""
+    code_page_unknown: bool = False
+    """Only the ASCII in the cells can be trusted."""

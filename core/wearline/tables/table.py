@@ -1,0 +1,162 @@
+"""A table's columns, read as text, numbers, dates or yes and no."""
+
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearline.errors import InputError
+from wearline.tables.cells import CellError, is_missing, quoted
+from wearline.tables.dates import looks_like_date, parse_dates, proven_day_first
+from wearline.tables.numbers import parse_numbers, possible_marks, proven_mark
+from wearline.tables.options import ReadOptions, time_zone
+from wearline.tables.source import Source
+
+_YES = frozenset({"1", "1.0", "1,0", "true", "t", "yes", "y", "x"})
+_NO = frozenset({"0", "0.0", "0,0", "false", "no", "n"})
+_ROWS_AS_EVIDENCE = 2000
+
+
+class Table:
+    """`table["time"]` is a field's column; `table.columns` are all the file's, in order."""
+
+    def __init__(
+        self,
+        source: Source,
+        options: ReadOptions,
+        headings: Sequence[str],
+        cells: Sequence[list[str]],
+        lines: Sequence[int],
+    ) -> None:
+        self.name = source.name
+        self.lines = lines
+        """The line of the file that each row is on."""
+        self.notes: list[str] = []
+        """What was assumed or left out, in sentences for the user. Reading columns adds to it."""
+        self.columns = [
+            Column(self, source, options, *column) for column in zip(headings, cells, strict=True)
+        ]
+        self.fields: dict[str, Column] = {}
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, field: str) -> bool:
+        return field in self.fields
+
+    def __getitem__(self, field: str) -> "Column":
+        return self.fields[field]
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+
+class Column:
+    """Each reading gives one entry per row. An empty cell is an error unless `blank` fills it."""
+
+    def __init__(
+        self, table: Table, source: Source, options: ReadOptions, heading: str, cells: list[str]
+    ) -> None:
+        self.heading = heading
+        self.cells = cells
+        self._table = table
+        self._source = source
+        self._options = options
+
+    def error(self, row: int, cause: str) -> InputError:
+        """For a caller's own checks: `raise column.error(row, "is negative")`, rows from 0."""
+        cell = self.cells[row]
+        return InputError(
+            f"{self._table.name}, line {self._table.lines[row]}: "
+            f"{quoted(cell) if cell else 'the cell'} under {quoted(self.heading)} {cause}."
+        )
+
+    def texts(self, *, blank: str | None = None) -> list[str]:
+        known = {}
+        for cell in dict.fromkeys(self.cells):
+            if not cell and blank is None:
+                raise self.error(self.cells.index(cell), "is empty")
+            if self._source.code_page_unknown and not cell.isascii():
+                raise self.error(
+                    self.cells.index(cell),
+                    "is not in UTF-8; name its code page, as in --encoding cp1252 "
+                    "(Western) or cp1251 (Cyrillic)",
+                )
+            known[cell] = unicodedata.normalize("NFC", cell or blank or "")
+        return [known[cell] for cell in self.cells]
+
+    def numbers(self, *, blank: float | None = None) -> NDArray[np.float64]:
+        """Finite numbers. NA, NaN, null and a dash count as empty."""
+        with self._naming_the_line():
+            return self._filled(parse_numbers(self.cells, self._decimal_mark()), blank)
+
+    def dates(self, *, blank: float | None = None) -> NDArray[np.float64]:
+        """Seconds since 1970 UTC."""
+        zone = time_zone(self._options.timezone) if self._options.timezone else None
+        with self._naming_the_line():
+            seconds, repeated = parse_dates(self.cells, self._day_first(), zone)
+        if repeated:
+            cause = "came twice as the clocks went back, and is taken as the first"
+            self._table.note(str(self.error(self.cells.index(repeated[0]), cause)))
+        return self._filled(seconds, blank)
+
+    def flags(self, *, yes: Sequence[str] = (), no: Sequence[str] = ()) -> NDArray[np.bool_]:
+        """1, true, yes or x against 0, false or no; `yes` and `no` add lower-case words."""
+        meanings = dict.fromkeys((*_YES, *yes), True) | dict.fromkeys((*_NO, *no), False)
+        for cell in dict.fromkeys(self.cells):
+            if cell.lower() not in meanings:
+                raise self.error(self.cells.index(cell), "must be 1 or 0, or yes or no")
+        return np.array([meanings[cell.lower()] for cell in self.cells], dtype=bool)
+
+    def holds_dates(self) -> bool:
+        """Whether the first filled cell is a date."""
+        first = self._first_filled()
+        return looks_like_date(first) and not possible_marks(first)
+
+    def holds_numbers(self) -> bool:
+        """Whether the first filled cell is a number."""
+        return bool(possible_marks(self._first_filled()))
+
+    def _first_filled(self) -> str:
+        return next((cell for cell in self.cells if not is_missing(cell)), "")
+
+    @contextmanager
+    def _naming_the_line(self) -> Iterator[None]:
+        try:
+            yield
+        except CellError as fault:
+            raise self.error(self.cells.index(fault.cell), fault.cause) from None
+
+    def _filled(self, values: NDArray[np.float64], blank: float | None) -> NDArray[np.float64]:
+        missing = np.isnan(values)
+        if blank is not None:
+            values[missing] = blank
+        elif missing.any():
+            raise self.error(int(missing.argmax()), "needs a value")
+        return values
+
+    def _decimal_mark(self) -> str:
+        if mark := self._options.decimal or proven_mark(self.cells):
+            return mark
+        marked = [cell for cell in self.cells if "." in cell or "," in cell]
+        doubtful = next((cell for cell in marked if possible_marks(cell)), None)
+        if doubtful is None:
+            return "."
+        others = (c.cells[:_ROWS_AS_EVIDENCE] for c in self._table.columns if c.holds_numbers())
+        if mark := proven_mark(chain.from_iterable(others)):
+            return mark
+        if "." in doubtful and self._source.favours_decimal_point:
+            return "."
+        raise CellError(
+            doubtful, "could hold decimals or thousands; give --decimal point or --decimal comma"
+        )
+
+    def _day_first(self) -> bool | None:
+        if self._options.day_first is not None:
+            return self._options.day_first
+        dated = (column.cells for column in self._table.columns if column.holds_dates())
+        return proven_day_first(cell for cell in chain(*dated) if not cell[:4].isdigit())
