@@ -1,0 +1,1 @@
+"""Devices that print text, one line for each set of readings."""

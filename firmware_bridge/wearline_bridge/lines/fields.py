@@ -1,0 +1,77 @@
+"""The text of each field to a number, a word or a fault."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from wearline_bridge.frame import Frame
+from wearline_bridge.lines.framing import BadLineError
+
+Fields = list[tuple[str, str]]
+"""Names and texts, in the order of the line."""
+
+LONGEST_WORD = 100
+
+_NUMBER_WITH_UNIT = re.compile(
+    r"""
+    (?: (?P<hex> 0[xX][0-9A-Fa-f]{1,16} )
+      | (?P<sign> [-+]? ) \ *+ (?P<digits> (?:\d++(?:[.,]\d++|\.)?|\.\d++) (?:[eE][-+]?\d++)? ) )
+    (?: (?![eE]$) (?:[^\W\d_]|[%°]) (?:[^\W\d_]|[%°/])*+     # 21.5C: with digits it is noise
+      | \ ++ (?:[^\W\d_]|[%°*(\[]) [\w%°/*^.()\[\] -]*+       # 9.8 m/s2
+    )?
+    """,
+    re.VERBOSE,
+)
+_SWITCH_WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+_FAULT_WORD = re.compile(r"[-+]?(?:ovf|nan|inf|infinity)\b|(?:null|none)$", re.IGNORECASE)
+
+
+def parse_number(text: str) -> float | None:
+    """A number, perhaps with a decimal comma or a unit, or in hexadecimal. It may be infinite."""
+    found = _NUMBER_WITH_UNIT.fullmatch(text)
+    if found is None:
+        return None
+    if found["hex"]:
+        return float(int(found["hex"], 16))
+    return float(found["sign"] + found["digits"].replace(",", "."))
+
+
+def to_frame(fields: Fields, monotonic: float) -> Frame:
+    frame = Frame(monotonic, {})
+    values = frame.values
+    for name, text in fields:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        # Python alone reads 1_0 as ten.
+        if math.isfinite(value) and "_" not in text:
+            values[name] = value
+        else:
+            _add_unusual(frame, name, text.strip().strip('"'))
+    if len(values) < len(fields):
+        _refuse_repeats(name for name, _ in fields)
+    return frame
+
+
+def _add_unusual(frame: Frame, name: str, text: str) -> None:
+    number = parse_number(text)
+    if number is not None and math.isfinite(number):
+        frame.values[name] = number
+    elif text[:1].isalpha() and not _FAULT_WORD.match(text):
+        frame.words[name] = text[:LONGEST_WORD]
+        if text.lower() in _SWITCH_WORDS:
+            frame.values[name] = _SWITCH_WORDS[text.lower()]
+    elif text:
+        frame.faults[name] = f"the device sent {text[:20]!r} in place of a number"
+    else:
+        frame.faults[name] = "the device sent no value"
+
+
+def _refuse_repeats(names: Iterable[str]) -> None:
+    """A name that comes twice means that two lines ran together."""
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise BadLineError(f"has the field {name[:40]!r} twice")
+        seen.add(name)

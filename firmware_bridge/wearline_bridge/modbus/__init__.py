@@ -1,0 +1,1 @@
+"""Modbus RTU. Only `bus` imports the Modbus library."""

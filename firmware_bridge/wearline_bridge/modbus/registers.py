@@ -1,0 +1,57 @@
+"""Where a register is, and what its words mean."""
+
+import struct
+from collections.abc import Sequence
+from typing import Literal
+
+from wearline.errors import InputError
+
+Table = Literal["holding", "input", "coil", "discrete"]
+ValueType = Literal["uint16", "int16", "uint32", "int32", "float32", "uint64", "int64", "float64"]
+Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+
+ADDRESSES = 65_536
+MOST_REGISTERS = 125
+MOST_BITS = 2000
+
+_TABLE_BY_DIGIT: dict[int, Table] = {0: "coil", 1: "discrete", 3: "input", 4: "holding"}
+_STRUCT_CODES: dict[ValueType, str] = {
+    "uint16": ">H",
+    "int16": ">h",
+    "uint32": ">I",
+    "int32": ">i",
+    "float32": ">f",
+    "uint64": ">Q",
+    "int64": ">q",
+    "float64": ">d",
+}
+
+
+def locate(number: int) -> tuple[Table, int]:
+    """The table and wire address of a five- or six-digit register number.
+
+    The first digit names the table and the rest counts from 1: 40001 and 400001 are both
+    holding address 0.
+    """
+    digit, ordinal = divmod(number, 10_000 if number < 100_000 else 100_000)
+    if digit not in _TABLE_BY_DIGIT or not 1 <= ordinal <= ADDRESSES:
+        raise InputError(
+            f"`number` {number} is in no table; coils count from 1, discrete inputs from 10001, "
+            "input registers from 30001 and holding registers from 40001"
+        )
+    return _TABLE_BY_DIGIT[digit], ordinal - 1
+
+
+def width(value_type: ValueType) -> int:
+    """How many 16-bit registers a value takes."""
+    return struct.calcsize(_STRUCT_CODES[value_type]) // 2
+
+
+def decode_words(words: Sequence[int], value_type: ValueType, order: Order) -> int | float:
+    """`order` lists the bytes as they come on the wire, A being the most significant."""
+    if order in ("CDAB", "DCBA"):
+        words = words[::-1]
+    byte_order = "<" if order in ("BADC", "DCBA") else ">"
+    packed = struct.pack(f"{byte_order}{len(words)}H", *words)
+    value: int | float = struct.unpack(_STRUCT_CODES[value_type], packed)[0]
+    return value
