@@ -1,0 +1,117 @@
+"""Turns survival, failure and density functions into a frozen scipy distribution."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import integrate, stats
+from scipy.optimize import elementwise
+
+from wearline.reliability._checks import Floats
+
+Curve: TypeAlias = Callable[[Floats], Any]
+
+# Moments are integrated piece by piece between these quantiles, so that neither a narrow law nor
+# a long tail slips between the integrator's points.
+_EARLY_SHARES = np.array([1e-12, 1e-4, 0.05, 0.5])
+_LATE_SHARES = np.array([0.05, 1e-4, 1e-9, 1e-18, 1e-36])
+
+
+class Law(Protocol):
+    """A frozen continuous scipy distribution; `sf` is its survival function P(t)."""
+
+    def sf(self, x: ArrayLike) -> Any: ...
+    def logsf(self, x: ArrayLike) -> Any: ...
+    def cdf(self, x: ArrayLike) -> Any: ...
+    def logcdf(self, x: ArrayLike) -> Any: ...
+    def pdf(self, x: ArrayLike) -> Any: ...
+    def logpdf(self, x: ArrayLike) -> Any: ...
+    def isf(self, q: ArrayLike) -> Any: ...
+    def ppf(self, q: ArrayLike) -> Any: ...
+    def mean(self) -> float: ...
+    def median(self) -> float: ...
+    def std(self) -> float: ...
+    def var(self) -> float: ...
+    def support(self) -> tuple[float, float]: ...
+    def rvs(self, size: Any = None, random_state: Any = None) -> Any: ...
+
+
+def derived_law(
+    name: str, *, sf: Curve, cdf: Curve, pdf: Curve, typical: float, least: float = 0.0
+) -> Law:
+    """`typical` is any value of the law's own size, from which quantiles are searched.
+
+    Both `sf` and `cdf` are asked for, since one minus the other loses a small probability.
+    """
+    # Freezing builds a fresh instance, so the curves have to belong to the class.
+    curves = {"_sf": sf, "_cdf": cdf, "_pdf": pdf}
+    members = {method: staticmethod(curve) for method, curve in curves.items()}
+    family = type(name, (_Derived,), {**members, "typical": max(typical, least)})
+    law: Law = family(a=least, name=name)()
+    return law
+
+
+class _Derived(stats.rv_continuous):  # type: ignore[misc]
+    """Replaces scipy's generic quantiles and moments, which are slow and assume a scale near 1."""
+
+    typical: float
+
+    def _logsf(self, x: Floats) -> Floats:
+        return _log_share(self._sf(x), self._cdf(x))
+
+    def _logcdf(self, x: Floats) -> Floats:
+        return _log_share(self._cdf(x), self._sf(x))
+
+    def _ppf(self, q: Floats) -> Floats:
+        return self._quantile(q, 1 - q)
+
+    def _isf(self, q: Floats) -> Floats:
+        return self._quantile(1 - q, q)
+
+    def _quantile(self, failed: Floats, surviving: Floats) -> Floats:
+        def excess(x: Floats, failed: Floats, surviving: Floats) -> Floats:
+            return np.where(failed < 0.5, self._cdf(x) - failed, surviving - self._sf(x))
+
+        shares = (failed, surviving)
+        stride = abs(self.typical) or 1.0
+        first, second = self.typical + stride / 2, self.typical + stride
+        with np.errstate(all="ignore"):
+            around = elementwise.bracket_root(
+                excess, first, second, xmin=self.a, factor=8, args=shares
+            )
+            root = elementwise.find_root(
+                excess, around.bracket, args=shares, tolerances={"xrtol": 1e-13}
+            )
+        # No bracket means that the root is closer to an end of the support than floats can tell.
+        return np.where(around.success, root.x, np.where(failed < 0.5, self.a, np.inf))
+
+    def _munp(self, n: int) -> float:
+        """E[X^n] = m^n + int_m^inf n*x^(n-1)*P dx - int_-inf^m n*x^(n-1)*Q dx, m the median."""
+        edges = self._quantile(
+            np.r_[_EARLY_SHARES, 1 - _LATE_SHARES], np.r_[1 - _EARLY_SHARES, _LATE_SHARES]
+        )
+        if np.isinf(edges[-1]):
+            return math.inf
+        middle = len(_EARLY_SHARES) - 1
+        size = np.abs(edges[middle - 1 : middle + 2]).max() ** n
+
+        def area(curve: Curve, between: Floats) -> float:
+            pieces = integrate.tanhsinh(
+                lambda x: n * x ** (n - 1) * curve(x),
+                between[:-1],
+                between[1:],
+                atol=1e-12 * size,
+                minlevel=3,
+                maxlevel=8,
+            )
+            return float(np.nansum(pieces.integral))
+
+        early, late = edges[: middle + 1], edges[middle:]
+        return float(edges[middle] ** n + area(self._sf, late) - area(self._cdf, early))
+
+
+def _log_share(share: Floats, rest: Floats) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(share < 0.5, np.log(share), np.log1p(-rest))
