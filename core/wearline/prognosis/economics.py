@@ -28,7 +28,7 @@ def best_replacement(
     """Minimise (planned * P(t) + failure * (1 - P(t))) / (age + integral of P from 0 to t).
 
     P is the forecast's survival, and the next part is taken to be like this one. None means that
-    there is nothing to plan: no limit is in sight, or a failure costs no more than a planned change.
+    there is nothing to plan: no limit is in sight, or a failure is no dearer than a planned change.
     """
     if not (0 < planned_cost < math.inf and 0 < failure_cost < math.inf):
         raise InputError("planned_cost and failure_cost must be positive numbers")
