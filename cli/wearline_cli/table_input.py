@@ -62,13 +62,9 @@ def add_table_arguments(parser: argparse.ArgumentParser, fields: Sequence[Field]
     add("--header-line", type=int, metavar="N", help="line of the headings; 0 if there are none")
 
 
-@contextmanager
-def open_table(
-    path: str | Path, arguments: argparse.Namespace, fields: Sequence[Field] = ()
-) -> Iterator[Table]:
-    """Read the file. Once the block has read its columns, print what had to be assumed."""
+def read_options(arguments: argparse.Namespace, fields: Sequence[Field] = ()) -> ReadOptions:
     chosen = {field.name: getattr(arguments, f"{field.name}_column") for field in fields}
-    options = ReadOptions(
+    return ReadOptions(
         columns={field: column for field, column in chosen.items() if column is not None},
         encoding=arguments.encoding,
         separator=_SEPARATORS.get(arguments.separator, arguments.separator),
@@ -78,6 +74,14 @@ def open_table(
         sheet=arguments.sheet,
         header_line=arguments.header_line,
     )
+
+
+@contextmanager
+def open_table(
+    path: str | Path, arguments: argparse.Namespace, fields: Sequence[Field] = ()
+) -> Iterator[Table]:
+    """Read the file. Once the block has read its columns, print what had to be assumed."""
+    options = read_options(arguments, fields)
     if str(path) == "-":
         table = read_table(sys.stdin.buffer.read(), fields, options, name="standard input")
     else:

@@ -9,8 +9,9 @@ Whatever cannot be read, or could be read in two ways, raises InputError with th
 cause. What was assumed or left out is in `table.notes`, which the user should be shown.
 """
 
+from wearline.tables.dates import read_date
 from wearline.tables.fields import Field
-from wearline.tables.histories import HISTORY_FIELDS, Histories, read_histories
+from wearline.tables.histories import HISTORY_FIELDS, Histories, natural_order, read_histories
 from wearline.tables.options import ReadOptions, time_zone
 from wearline.tables.reader import read_table
 from wearline.tables.table import Column, Table
@@ -24,6 +25,8 @@ __all__ = [
     "ReadOptions",
     "Table",
     "csv_lines",
+    "natural_order",
+    "read_date",
     "read_histories",
     "read_table",
     "time_zone",

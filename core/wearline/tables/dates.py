@@ -12,7 +12,9 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from wearline.tables.cells import CellError, is_missing
+from wearline.errors import InputError
+from wearline.tables.cells import CellError, is_missing, quoted
+from wearline.tables.options import ReadOptions
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
@@ -55,10 +57,10 @@ def proven_day_first(cells: Iterable[str]) -> bool | None:
 
 def parse_dates(
     cells: Sequence[str], day_first: bool | None, zone: tzinfo | None
-) -> tuple[NDArray[np.float64], list[str]]:
-    """Seconds (NaN for missing cells), and the cells that the clock showed twice that night."""
+) -> tuple[NDArray[np.float64], dict[str, float]]:
+    """Seconds (NaN if missing) and, for times that came twice, the seconds between the two."""
     seconds: dict[str, float] = dict.fromkeys(cells, math.nan)
-    repeated = []
+    repeated = {}
     example: dict[bool, str] = {}
     for cell in seconds:
         if is_missing(cell):
@@ -75,11 +77,23 @@ def parse_dates(
             if first < second:
                 raise CellError(cell, f"never was in {zone}, where the clocks went forward")
             if first > second:
-                repeated.append(cell)
+                repeated[cell] = (first - second).total_seconds()
             seconds[cell] = (moment - first - _EPOCH).total_seconds()
     if len(example) == 2 and zone is None:
         raise CellError(example[True], "has no UTC offset, unlike other rows; give --timezone")
     return np.array([seconds[cell] for cell in cells], dtype=float), repeated
+
+
+def read_date(text: str, options: ReadOptions) -> float:
+    """One typed date, such as the value of a flag, in the spellings that tables may use."""
+    day_first = proven_day_first([text]) if options.day_first is None else options.day_first
+    try:
+        seconds = float(parse_dates([text.strip()], day_first, options.zone)[0][0])
+    except CellError as fault:
+        raise InputError(f"{quoted(text)} {fault.cause}.") from None
+    if math.isnan(seconds):
+        raise InputError(f"{quoted(text)} is not a date.")
+    return seconds
 
 
 def _parse_date(cell: str, day_first: bool | None) -> datetime:

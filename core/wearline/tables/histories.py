@@ -50,7 +50,7 @@ def read_histories(table: Table) -> Histories:
     if missing.any():
         table.note(
             f"{table.name}: rows without a value are left out ({missing.sum()}, "
-            f"the first on line {table.lines[missing.argmax()]})."
+            f"the first on line {table.lines[int(missing.argmax())]})."
         )
     rows = np.lexsort((values, times, units))
     rows = rows[~missing[rows]]

@@ -23,6 +23,10 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     header_line: int | None = None
     """The line that holds the headings, from 1; 0 if there is none."""
 
+    @property
+    def zone(self) -> ZoneInfo | None:
+        return time_zone(self.timezone) if self.timezone else None
+
 
 def time_zone(name: str) -> ZoneInfo:
     try:

@@ -12,7 +12,7 @@ from wearline.errors import InputError
 from wearline.tables.cells import CellError, is_missing, quoted
 from wearline.tables.dates import looks_like_date, parse_dates, proven_day_first
 from wearline.tables.numbers import parse_numbers, possible_marks, proven_mark
-from wearline.tables.options import ReadOptions, time_zone
+from wearline.tables.options import ReadOptions
 from wearline.tables.source import Source
 
 _YES = frozenset({"1", "1.0", "1,0", "true", "t", "yes", "y", "x"})
@@ -94,14 +94,22 @@ class Column:
         with self._naming_the_line():
             return self._filled(parse_numbers(self.cells, self._decimal_mark()), blank)
 
-    def dates(self, *, blank: float | None = None) -> NDArray[np.float64]:
-        """Seconds since 1970 UTC."""
-        zone = time_zone(self._options.timezone) if self._options.timezone else None
+    def dates(
+        self, *, blank: float | None = None, not_before: NDArray[np.float64] | None = None
+    ) -> NDArray[np.float64]:
+        """Seconds since 1970 UTC.
+
+        A time that came twice as the clocks went back is the first, unless that is earlier than
+        the row's entry in `not_before`.
+        """
         with self._naming_the_line():
-            seconds, repeated = parse_dates(self.cells, self._day_first(), zone)
+            seconds, repeated = parse_dates(self.cells, self._day_first(), self._options.zone)
         if repeated:
-            cause = "came twice as the clocks went back, and is taken as the first"
-            self._table.note(str(self.error(self.cells.index(repeated[0]), cause)))
+            cause = "came twice as the clocks went back, and is taken as the first that fits"
+            self._table.note(str(self.error(self.cells.index(next(iter(repeated))), cause)))
+        if repeated and not_before is not None:
+            for row in np.flatnonzero(seconds < not_before):
+                seconds[row] += repeated.get(self.cells[row], 0.0)
         return self._filled(seconds, blank)
 
     def flags(self, *, yes: Sequence[str] = (), no: Sequence[str] = ()) -> NDArray[np.bool_]:

@@ -35,7 +35,7 @@ def _read_sheets(data: bytes, chosen: str | None, name: str) -> dict[str, list[R
             for sheet in book.worksheets:
                 named = sheet.title.casefold() == (chosen or "").casefold()
                 if named or (chosen is None and sheet.sheet_state == "visible"):
-                    sheet.reset_dimensions()  # type: ignore[attr-defined]
+                    sheet.reset_dimensions()  # Some programs state a wrong size.
                     rows = enumerate(sheet.iter_rows(values_only=True), start=1)
                     texts = ((line, [_text(value) for value in row]) for line, row in rows)
                     sheets[sheet.title] = [row for row in texts if any(row[1])]

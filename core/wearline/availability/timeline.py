@@ -1,0 +1,103 @@
+"""One machine's states, put together from sources that may overlap and disagree."""
+
+from collections.abc import Iterable, Sequence
+
+import msgspec
+import numpy as np
+
+from wearline.availability.calendar import Calendar
+from wearline.availability.states import STATES, Span, State
+from wearline.availability.tally import tally
+from wearline.availability.totals import Totals
+from wearline.errors import InputError
+
+_GRAVITY = {state: rank for rank, state in enumerate(STATES)}
+
+
+class Overlap(msgspec.Struct, frozen=True, kw_only=True, gc=False):
+    """For this time one source gave several entries. `overruled` is the next gravest."""
+
+    start: float
+    end: float
+    kept: State
+    overruled: State
+
+
+class Timeline:
+    """Each layer overrides those before it: pass sensors, then imported logs, then crew entries.
+
+    Within a layer the gravest state holds (see STATES), and among equals the one that names a
+    cause and began first. So the order and repetition of a layer's spans never matter.
+    """
+
+    def __init__(self, *layers: Iterable[Span]) -> None:
+        self.spans: list[Span] = []
+        """In order of time and without overlaps. The gaps between them are unknown."""
+        self.overlaps: list[Overlap] = []
+        for layer in layers:
+            resolved, overlaps = _paint(sorted(set(layer), key=_precedence))
+            self.overlaps += overlaps
+            self.spans = _paint(self.spans + resolved)[0] if self.spans else resolved
+
+    def totals(
+        self, start: float | None = None, end: float | None = None, calendar: Calendar | None = None
+    ) -> Totals:
+        """The totals of one period, by default from the first span to the last."""
+        known = (self.spans[0].start, self.spans[-1].end) if self.spans else (end or 0.0, 0.0)
+        if start is None:
+            start = known[0] if end is None else min(known[0], end)
+        return self.split([start, max(known[1], start) if end is None else end], calendar)[0]
+
+    def split(self, edges: Sequence[float], calendar: Calendar | None = None) -> list[Totals]:
+        """The totals between each two edges, such as `day_edges`, in one pass.
+
+        With a calendar, all time outside its shifts is `off`. A failure belongs to the period in
+        which its stop began, so the timeline should reach back to when the machine was last up
+        before the first edge, and on to when it is up after the last.
+        """
+        moments = np.asarray(edges, dtype=float)
+        if not np.isfinite(moments).all() or (np.diff(moments) < 0).any():
+            raise InputError("a period must not end before it starts.")
+        return tally(self.spans, moments, calendar) if len(moments) > 1 else []
+
+
+def _precedence(span: Span) -> tuple[int, bool, float, str, float]:
+    return _GRAVITY[span.state], bool(span.cause), -span.start, span.cause, span.end
+
+
+def _paint(spans: list[Span]) -> tuple[list[Span], list[Overlap]]:
+    """Lay each span over those before it. Return what shows, and where something lies under it."""
+    limits = [(span.start, span.end) for span in spans]
+    cuts, positions = np.unique(np.ravel(limits), return_inverse=True)
+    top, under = np.full((2, len(cuts)), -1)
+    for index, (first, last) in enumerate(positions.reshape(-1, 2).tolist()):
+        under[first:last] = top[first:last]
+        top[first:last] = index
+
+    shown: list[Span] = []
+    overlaps: list[Overlap] = []
+    times = cuts.tolist()
+    for start, end, upper, lower in zip(
+        times, times[1:], top.tolist(), under.tolist(), strict=False
+    ):
+        if upper < 0:
+            continue
+        state, cause = spans[upper].state, spans[upper].cause
+        goes_on = shown and (shown[-1].end, shown[-1].state, shown[-1].cause) == (
+            start,
+            state,
+            cause,
+        )
+        shown.append(Span(state, shown.pop().start if goes_on else start, end, cause))
+        if lower >= 0:
+            _note_overlap(overlaps, start, end, state, spans[lower].state)
+    return shown, overlaps
+
+
+def _note_overlap(
+    overlaps: list[Overlap], start: float, end: float, kept: State, overruled: State
+) -> None:
+    last = overlaps[-1] if overlaps else None
+    if last and (last.end, last.kept, last.overruled) == (start, kept, overruled):
+        start = overlaps.pop().start
+    overlaps.append(Overlap(start=start, end=end, kept=kept, overruled=overruled))
