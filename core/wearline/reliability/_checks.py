@@ -4,7 +4,7 @@ A number comes back as a float, and anything longer as an array of floats. NaN n
 """
 
 from collections.abc import Callable, Collection, Sequence
-from typing import Any, Protocol, TypeAlias, overload
+from typing import Any, Protocol, TypeAlias, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,7 @@ from wearline.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
 Numbers: TypeAlias = Sequence[float] | NDArray[Any]
+Frozen = TypeVar("Frozen")
 
 
 class _Check(Protocol):
@@ -79,4 +80,19 @@ def same_length(**lists: Collection[object]) -> None:
 def one_of(name: str, value: str, choices: Collection[str]) -> str:
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+    return value
+
+
+def edges(name: str, values: Numbers) -> Floats:
+    """The rising times that bound one or more intervals."""
+    times = non_negative(name, series(name, values, least=2))
+    if (np.diff(times) <= 0).any():
+        raise InputError(f"{name} must rise from each to the next.")
+    return times
+
+
+def law(name: str, value: Frozen) -> Frozen:
+    """scipy itself accepts impossible parameters, and then answers NaN."""
+    if not hasattr(value, "support") or np.isnan(value.support()[0]):
+        raise InputError(f"{name} must be a frozen scipy distribution with valid parameters.")
     return value

@@ -86,7 +86,9 @@ def reliability(structure: Structure, probabilities: Mapping[str, float]) -> flo
 
 def unreliability(structure: Structure, failure_probabilities: Mapping[str, float]) -> float:
     """The chance that the structure has failed, to full precision however small it is."""
-    given = _for_elements(structure, "failure_probabilities", failure_probabilities, _probability)
+    given = _for_elements(
+        structure, "failure_probabilities", failure_probabilities, check.probability
+    )
     chances = {name: Chance(1 - q, q) for name, q in given.items()}
     return min(float(evaluate(factor(structure), chances)[-1].failed), 1.0)
 
@@ -132,7 +134,7 @@ def system_law(structure: Structure, laws: Mapping[str, Law]) -> Law:
 
     Its density is sum(dP/dp_i * f_i) over the elements.
     """
-    steps, used = factor(structure), _for_elements(structure, "laws", laws, _law)
+    steps, used = factor(structure), _for_elements(structure, "laws", laws, check.law)
 
     def chances(time: Floats) -> list[Chance]:
         by_law = {law: Chance(law.sf(time), law.cdf(time)) for law in set(used.values())}
@@ -157,7 +159,7 @@ def system_law(structure: Structure, laws: Mapping[str, Law]) -> Law:
 
 
 def _chances(structure: Structure, probabilities: Mapping[str, float]) -> dict[str, Chance]:
-    given = _for_elements(structure, "probabilities", probabilities, _probability)
+    given = _for_elements(structure, "probabilities", probabilities, check.probability)
     return {name: Chance(p, 1 - p) for name, p in given.items()}
 
 
@@ -165,7 +167,7 @@ def _for_elements(
     structure: Structure,
     argument: str,
     values: Mapping[str, Value],
-    checked: Callable[[str, Value], Value],
+    checked: Callable[[str, Value], Any],
 ) -> dict[str, Value]:
     found = {}
     for name in elements(structure):
@@ -173,13 +175,3 @@ def _for_elements(
             raise InputError(f"{argument} has nothing for the element {name!r}.")
         found[name] = checked(f"{argument}[{name!r}]", values[name])
     return found
-
-
-def _probability(name: str, value: float) -> float:
-    return check.probability(name, value)
-
-
-def _law(name: str, law: Law) -> Law:
-    if not hasattr(law, "sf") or np.isnan(law.support()[0]):
-        raise InputError(f"{name} must be a frozen scipy distribution with valid parameters.")
-    return law

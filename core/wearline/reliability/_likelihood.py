@@ -1,0 +1,231 @@
+"""Maximum-likelihood estimators for right-censored lives, one for each law.
+
+Each works in coordinates scaled to the data, so the time unit has no effect on convergence.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from wearline.errors import InputError
+from wearline.reliability._checks import Floats
+from wearline.reliability._lives import Group, Lives
+
+_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+
+# A function's value with its first and second derivatives.
+_Terms: TypeAlias = tuple[Floats, Floats, Floats]
+_Surface: TypeAlias = Callable[[Floats], tuple[float, Floats, Floats]]
+
+
+class Estimate(NamedTuple):
+    parameters: Floats
+    covariance: Floats
+    log_likelihood: float
+
+
+def exponential(lives: Lives) -> Estimate:
+    """mean = total time / failures."""
+    failures = lives.failures.counts.sum()
+    mean = _total(lives, power=1) / failures
+    return Estimate(
+        np.array([mean]), np.array([[mean**2 / failures]]), -failures * (np.log(mean) + 1)
+    )
+
+
+def rayleigh(lives: Lives) -> Estimate:
+    """scale^2 = sum(t^2) / (2*failures)."""
+    failures = lives.failures.counts.sum()
+    square = _total(lives, power=2) / (2 * failures)
+    value = _sum_of_logs(lives.failures) - failures * (np.log(square) + 1)
+    return Estimate(np.sqrt([square]), np.array([[square / (4 * failures)]]), value)
+
+
+def normal(lives: Lives) -> Estimate:
+    return _location_scale(lives, _normal_density, _normal_survival)
+
+
+def lognormal(lives: Lives) -> Estimate:
+    found = normal(Lives(*map(_logarithms, lives)))
+    return found._replace(log_likelihood=found.log_likelihood - _sum_of_logs(lives.failures))
+
+
+def weibull(lives: Lives) -> Estimate:
+    """ln t follows the smallest-extreme-value law, with location ln(scale) and spread 1/shape."""
+    found = _location_scale(Lives(*map(_logarithms, lives)), _extreme_density, _extreme_survival)
+    found = _mapped(found, lambda at: [1 / at[1], np.exp(at[0])])
+    return found._replace(log_likelihood=found.log_likelihood - _sum_of_logs(lives.failures))
+
+
+def gamma(lives: Lives) -> Estimate:
+    failures, survivors = lives
+    number, logs = failures.counts.sum(), _sum_of_logs(failures)
+    total = failures.counts @ failures.times
+    # Start from the law with the Weibull fit's scatter that meets it at the mean failure time.
+    k, eta = weibull(lives).parameters
+    first_shape = k if k < 1 else k**1.8
+    share = np.clip(-np.expm1(-((total / number / eta) ** k)), 1e-300, 0.99)
+    first_mean = first_shape * total / number / special.gammaincinv(first_shape, share)
+
+    def parameters(at: Floats) -> list[float]:
+        shape = first_shape * np.exp(at[0])
+        return [shape, first_mean * np.exp(at[1] / np.sqrt(first_shape)) / shape]
+
+    def log_likelihood(shape: float, scale: float) -> float:
+        constant = special.gammaln(shape) + shape * np.log(scale)
+        lasting = survivors.counts @ np.log(special.gammaincc(shape, survivors.times / scale))
+        return float((shape - 1) * logs - total / scale - number * constant + lasting)
+
+    return _by_differences(log_likelihood, parameters, number)
+
+
+def truncated_normal(lives: Lives) -> Estimate:
+    failures, survivors = lives
+    number = failures.counts.sum()
+    # As mu falls without end the law turns exponential. The likelihood has a peak only if it
+    # rises on leaving that limit, which is the sign of this score.
+    mean = _total(lives, power=1) / number
+    score = 2 * mean * (number * mean - survivors.counts @ survivors.times) - _total(lives, power=2)
+    if score <= 0:
+        raise InputError("times scatter as widely as an exponential law's, or more")
+    first_mu, first_sigma = normal(lives).parameters
+
+    def parameters(at: Floats) -> list[float]:
+        return [first_mu + first_sigma * at[0], first_sigma * np.exp(at[1])]
+
+    def log_likelihood(mu: float, sigma: float) -> float:
+        ended = failures.counts @ _normal_density((failures.times - mu) / sigma)[0]
+        lasting = survivors.counts @ special.log_ndtr((mu - survivors.times) / sigma)
+        kept = (number + survivors.counts.sum()) * special.log_ndtr(mu / sigma)
+        return float(ended - number * np.log(sigma) + lasting - kept)
+
+    return _by_differences(log_likelihood, parameters, number)
+
+
+def _total(lives: Lives, *, power: int) -> np.float64:
+    return np.float64(sum(group.counts @ group.times**power for group in lives))
+
+
+def _sum_of_logs(group: Group) -> float:
+    return float(group.counts @ _logarithms(group).times)
+
+
+def _logarithms(group: Group) -> Group:
+    if not group.times.all():
+        raise InputError("times must be above 0 for failures")
+    return Group(np.log(group.times), group.counts)
+
+
+def _normal_density(z: Floats) -> _Terms:
+    return -(z**2) / 2 - _LOG_ROOT_TWO_PI, -z, np.full_like(z, -1)
+
+
+def _normal_survival(z: Floats) -> _Terms:
+    value = special.log_ndtr(-z)
+    hazard = np.exp(-(z**2) / 2 - _LOG_ROOT_TWO_PI - value)
+    return value, -hazard, hazard * (z - hazard)
+
+
+def _extreme_density(z: Floats) -> _Terms:
+    hazard = np.exp(z)
+    return z - hazard, 1 - hazard, -hazard
+
+
+def _extreme_survival(z: Floats) -> _Terms:
+    value = -np.exp(z)
+    return value, value, value
+
+
+def _location_scale(
+    lives: Lives, log_density: Callable[[Floats], _Terms], log_survival: Callable[[Floats], _Terms]
+) -> Estimate:
+    """With z = slope*y - offset the log-likelihood is concave, so it has only one peak."""
+    failures, survivors = lives
+    number = failures.counts.sum()
+    longest = survivors.times.max(initial=failures.times.max())
+    if longest == failures.times.min():
+        raise InputError("times show no scatter, as nothing outlasted the first failure")
+    centre = failures.counts @ failures.times / number
+    spread = max(
+        np.sqrt(failures.counts @ (failures.times - centre) ** 2 / number), (longest - centre) / 4
+    )
+    groups = [
+        (terms, (group.times - centre) / spread, group.counts)
+        for terms, group in ((log_density, failures), (log_survival, survivors))
+    ]
+
+    def surface(at: Floats) -> tuple[float, Floats, Floats]:
+        offset, slope = at
+        value = number * np.log(slope / spread)
+        gradient = np.array([0, number / slope])
+        hessian = np.diag([0, -number / slope**2])
+        for terms, y, counts in groups:
+            own, first, second = terms(slope * y - offset)
+            weighted_y = counts * y
+            cross = -weighted_y @ second
+            value += counts @ own
+            gradient += [-counts @ first, weighted_y @ first]
+            hessian += [[counts @ second, cross], [cross, weighted_y @ (y * second)]]
+        return value, gradient, hessian
+
+    peak = _climb(surface, np.array([0.0, 1.0]), number)
+    return _mapped(peak, lambda at: [centre + spread * at[0] / at[1], spread / at[1]])
+
+
+def _by_differences(
+    log_likelihood: Callable[[float, float], float],
+    parameters: Callable[[Floats], list[float]],
+    failures: float,
+) -> Estimate:
+    """For laws whose derivatives have no closed form. The coordinates start at (0, 0)."""
+    h = 1e-3
+
+    def surface(at: Floats) -> tuple[float, Floats, Floats]:
+        def near(first: int, second: int) -> float:
+            return log_likelihood(*parameters(at + h * np.array([first, second])))
+
+        value = near(0, 0)
+        ahead, behind = np.array([near(1, 0), near(0, 1)]), np.array([near(-1, 0), near(0, -1)])
+        bend = ahead + behind - 2 * value
+        cross = (near(1, 1) + near(-1, -1) - 2 * value - bend.sum()) / 2
+        hessian = np.array([[bend[0], cross], [cross, bend[1]]]) / h**2
+        return value, (ahead - behind) / (2 * h), hessian
+
+    return _mapped(_climb(surface, np.zeros(2), failures), parameters)
+
+
+def _climb(surface: _Surface, at: Floats, failures: float) -> Estimate:
+    """Newton's method, halving a step that overshoots. The covariance is -1/Hessian at the peak."""
+    value, gradient, hessian = surface(at)
+    for _ in range(200):
+        if not np.isfinite(hessian).all():
+            break
+        curvatures, axes = np.linalg.eigh(-hessian)
+        # Taking the size of each curvature keeps the step uphill where the surface is not concave.
+        inverse = (axes / np.abs(curvatures)) @ axes.T
+        step = inverse @ gradient
+        gain = gradient @ step / 2
+        if gain < 1e-10 * failures and curvatures.min() > 0:
+            return Estimate(at + step, inverse, value + gain)
+        for _ in range(40):
+            trial = surface(at + step)
+            if trial[0] > value - 1e-9 * failures:
+                break
+            step /= 2
+        else:
+            break
+        at = at + step
+        value, gradient, hessian = trial
+    raise InputError("times give its likelihood no clear peak")
+
+
+def _mapped(found: Estimate, parameters: Callable[[Floats], list[float]]) -> Estimate:
+    """Carry an estimate and its covariance over to other parameters."""
+    at, steps = found.parameters, 1e-4 * np.sqrt(np.diag(found.covariance))
+    changes = [np.subtract(parameters(at + step), parameters(at - step)) for step in np.diag(steps)]
+    jacobian = np.transpose(changes) / (2 * steps)
+    covariance = jacobian @ found.covariance @ jacobian.T
+    return Estimate(np.array(parameters(at)), covariance, found.log_likelihood)

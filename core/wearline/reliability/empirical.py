@@ -1,0 +1,104 @@
+"""Survival straight from the data, with no law assumed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from wearline.errors import InputError
+from wearline.reliability import _checks as check
+from wearline.reliability._checks import Floats, Numbers
+from wearline.reliability._lives import checked_lives
+
+__all__ = ["KaplanMeier", "LifeTable", "kaplan_meier", "life_table", "units_for_failures"]
+
+
+@dataclass(frozen=True, eq=False)
+class LifeTable:
+    """`working` and `survival` have a value for each edge, the others one for each interval."""
+
+    edges: Floats
+    working: Floats
+    survival: Floats
+    """N(t)/N0."""
+    density: Floats
+    """Failures / (N0*dt)."""
+    hazard: Floats
+    """Failures / (N*dt), with N the units working at the start of the interval."""
+
+    def conditional_survival(self, start: float, end: float) -> float:
+        """N(end)/N(start), for two of the edges."""
+        working = dict(zip(self.edges.tolist(), self.working.tolist(), strict=True))
+        if not working.get(start):
+            raise InputError(f"start must be an edge at which units still work, not {start}.")
+        if end not in working or end < start:
+            raise InputError(f"end must be an edge that is not before start, not {end}.")
+        return float(working[end] / working[start])
+
+
+def life_table(units: int, edges: Numbers, failures: Numbers) -> LifeTable:
+    """`failures[i]` of the units failed from `edges[i]` to `edges[i + 1]`; none was replaced."""
+    units = check.count("units", units, least=1)
+    edges = check.edges("edges", edges)
+    failures = check.whole("failures", check.series("failures", failures))
+    if len(failures) != len(edges) - 1:
+        raise InputError(f"failures must have one count for each of {len(edges) - 1} intervals.")
+    working = units - np.r_[0, np.cumsum(failures)]
+    if working[-1] < 0:
+        raise InputError(f"failures add up to {failures.sum():g}, more than the {units} units.")
+    if working[-2] == 0:
+        raise InputError("edges must end with the interval in which the last unit failed.")
+    rate = failures / np.diff(edges)
+    return LifeTable(edges, working, working / units, rate / units, rate / working[:-1])
+
+
+def units_for_failures(failures: float, hazard: float, duration: float) -> int:
+    """How many units must run for `duration` to expect so many failures: N = dn/(h*dt)."""
+    each = check.positive("hazard", hazard) * check.positive("duration", duration)
+    return int(np.ceil(round(check.positive("failures", failures) / each, 9)))
+
+
+@dataclass(frozen=True, eq=False)
+class KaplanMeier:
+    """Each array has a value for each time at which something failed."""
+
+    times: Floats
+    at_risk: Floats
+    failures: Floats
+    survival: Floats
+    """prod(1 - failures/at_risk), just after the time."""
+    lower: Floats
+    upper: Floats
+    """Pointwise bounds from Greenwood's variance on ln(-ln P); 0 and 1 where P is 0."""
+    plotting_positions: Floats
+    """Survival for probability paper: 1 - i/(N + 1), with ranks i adjusted for survivors."""
+
+    def survival_at(self, time: float) -> float:
+        """The step curve's value. Past the longest life seen, the data say nothing more."""
+        step = np.searchsorted(self.times, check.non_negative("time", time), side="right")
+        return float(np.r_[1.0, self.survival][step])
+
+
+def kaplan_meier(
+    times: Numbers,
+    failed: Numbers | None = None,
+    counts: Numbers | None = None,
+    *,
+    confidence: float = 0.9,
+) -> KaplanMeier:
+    """The product-limit estimate. A unit withdrawn at the time of a failure was still at risk."""
+    z = special.ndtri((1 + check.open_probability("confidence", confidence)) / 2)
+    failures, survivors = checked_lives(times, failed, counts)
+    # scipy's ecdf takes no counts, and does not give the numbers at risk.
+    moments, slot = np.unique(np.r_[failures.times, survivors.times], return_inverse=True)
+    leaving = np.bincount(slot, np.r_[failures.counts, survivors.counts])
+    ended = np.bincount(slot[: len(failures.times)], failures.counts, len(moments))
+    steps = ended > 0
+    at_risk, ended = np.cumsum(leaving[::-1])[::-1][steps], ended[steps]
+    survival = np.cumprod(1 - ended / at_risk)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = np.sqrt(np.cumsum(ended / (at_risk * (at_risk - ended)))) / -np.log(survival)
+        lower = np.where(survival > 0, survival ** np.exp(z * error), 0)
+        upper = np.where(survival > 0, survival ** np.exp(-z * error), 1)
+    positions = np.cumprod(1 - ended / (at_risk + 1))
+    return KaplanMeier(moments[steps], at_risk, ended, survival, lower, upper, positions)

@@ -1,0 +1,191 @@
+"""The flow of failures in items that are repaired and carry on, and its trend."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, signal, special
+
+from wearline.errors import InputError
+from wearline.reliability import _checks as check
+from wearline.reliability._checks import Floats, Numbers
+from wearline.reliability._derived import Law
+from wearline.reliability.mtbf import Bounds
+
+__all__ = [
+    "CumulativeFailures",
+    "FailureHistory",
+    "PowerLaw",
+    "Renewals",
+    "Trend",
+    "failure_flow",
+    "fit_power_law",
+    "laplace_trend",
+    "mean_cumulative_failures",
+    "renewals",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class FailureHistory:
+    """The operating times, counted from new, at which one unit failed.
+
+    `end` is the time at which watching stopped; leave it out if that was the last failure.
+    """
+
+    failures: Numbers
+    end: float | None = None
+
+    def __post_init__(self) -> None:
+        times = check.series("failures", self.failures, least=int(self.end is None))
+        last = check.positive("failures", times).max(initial=0)
+        if self.end is not None and check.positive("end", self.end) < last:
+            raise InputError(f"end must not be before the last failure, {last:g}.")
+
+
+@dataclass(frozen=True, eq=False)
+class CumulativeFailures:
+    """Each array has a value for each time at which something failed."""
+
+    times: Floats
+    mean: Floats
+    standard_error: Floats
+
+
+def mean_cumulative_failures(histories: Iterable[FailureHistory]) -> CumulativeFailures:
+    """Nelson's M(t) = sum(failures / units still watched), with the Lawless-Nadeau error.
+
+    The error comes from the differences between units, so it needs several of them.
+    """
+    units = _units(histories)
+    times, failures = np.unique(np.concatenate([unit.times for unit in units]), return_counts=True)
+    watched = len(units) - np.searchsorted(np.sort([unit.end for unit in units]), times)
+    rise, variance = failures / watched, np.zeros(len(times))
+    for unit in units:
+        own = np.bincount(np.searchsorted(times, unit.times), minlength=len(times))
+        variance += np.cumsum((times <= unit.end) * (own - rise) / watched) ** 2
+    return CumulativeFailures(times, np.cumsum(rise), np.sqrt(variance))
+
+
+def failure_flow(histories: Iterable[FailureHistory], edges: Numbers) -> Floats:
+    """Failures / operating time of all units in each interval (edges[i], edges[i + 1]].
+
+    While all N0 units are watched, this is the failure-flow parameter dn/(N0*dt).
+    """
+    units, edges = _units(histories), check.edges("edges", edges)
+    exposure = np.diff(sum(np.minimum(edges, unit.end) for unit in units))
+    if not exposure.all():
+        raise InputError("edges must have no interval that starts after every history has ended.")
+    failures = np.diff(sum(np.searchsorted(unit.times, edges, side="right") for unit in units))
+    return np.asarray(failures / exposure)
+
+
+@dataclass(frozen=True)
+class Trend:
+    statistic: float
+    """Standard normal for a steady flow, and positive when failures grow more frequent."""
+    p_value: float
+    """Two-sided."""
+
+
+def laplace_trend(histories: Iterable[FailureHistory]) -> Trend:
+    """U = sum(t - end/2) / sqrt(sum(end^2/12)), over failures other than one that ends a history.
+
+    Each unit may have a rate of its own. The normal law is close enough from four failures on.
+    """
+    units = _units(histories)
+    variance = sum(len(unit.inner_times) * unit.end**2 / 12 for unit in units)
+    if not variance:
+        raise InputError("histories must hold a failure before the end of watching.")
+    statistic = sum((unit.inner_times - unit.end / 2).sum() for unit in units) / variance**0.5
+    return Trend(float(statistic), float(2 * special.ndtr(-abs(statistic))))
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """M(t) = (t/scale)^shape failures per unit. A shape above 1 means that the flow is rising."""
+
+    shape: float
+    scale: float
+    shape_bounds: Bounds
+
+    def expected_failures(self, time: float) -> float:
+        return float((check.non_negative("time", time) / self.scale) ** self.shape)
+
+    def flow(self, time: float) -> float:
+        """dM/dt; its inverse is the MTBF at that age."""
+        return self.shape * self.expected_failures(check.positive("time", time)) / time
+
+
+def fit_power_law(histories: Iterable[FailureHistory], *, confidence: float = 0.9) -> PowerLaw:
+    """The Crow-AMSAA process by maximum likelihood: a repair leaves a unit as old as it was.
+
+    The bounds rest on 2*shape*sum(ln(end/t)) being chi-square, with two degrees of freedom for
+    each failure that does not end its history.
+    """
+    tail = (1 - check.open_probability("confidence", confidence)) / 2
+    units = _units(histories)
+    times, ends = np.concatenate([u.times for u in units]), np.array([u.end for u in units])
+    earliness = sum(np.log(unit.end / unit.times).sum() for unit in units)
+    if not earliness:
+        raise InputError("histories must hold a failure before the end of watching.")
+    log_times, log_ends = np.log(times / ends.max()), np.log(ends / ends.max())
+
+    def score(shape: float) -> float:
+        return float(1 / shape + log_times.mean() - special.softmax(shape * log_ends) @ log_ends)
+
+    least = high = -0.5 / log_times.mean()
+    while score(high) > 0:
+        high *= 2
+    shape = float(optimize.brentq(score, least, high))
+    scale = ends.max() * (np.exp(shape * log_ends).sum() / len(times)) ** (1 / shape)
+    inner = sum(len(unit.inner_times) for unit in units)
+    bounds = special.gammaincinv(inner, [tail, 1 - tail]) / earliness
+    return PowerLaw(shape, float(scale), Bounds(*bounds.tolist()))
+
+
+@dataclass(frozen=True, eq=False)
+class Renewals:
+    times: Floats
+    """An even grid from 0 to the horizon."""
+    expected: Floats
+    """Replacements per unit up to each time."""
+    flow: Floats
+    """Their rate, which settles at 1/(mean life)."""
+
+
+def renewals(law: Law, horizon: float, *, steps: int = 2000) -> Renewals:
+    """Replacements of a part that is renewed at each failure: M(t) = Q(t) + int Q(t - x) dM(x).
+
+    Solved by the midpoint rule, so a step must be short beside the life.
+    """
+    steps = check.count("steps", steps, least=2)
+    times = np.linspace(0, check.positive("horizon", horizon), steps + 1)
+    if times[1] > check.law("law", law).median() / 5:
+        needed = np.ceil(5 * horizon / law.median())
+        raise InputError(f"steps must be {needed:g} or more for so many lives in the horizon.")
+    # The equation is sum(P(t_i - middle_j) * dM_j) = Q(t_i), which a linear filter undoes.
+    rises = signal.lfilter([1.0], law.sf(times[1:] - times[1] / 2), law.cdf(times[1:]))
+    expected = np.r_[0, np.cumsum(rises)]
+    return Renewals(times, expected, np.gradient(expected, times))
+
+
+@dataclass(frozen=True, eq=False)
+class _Unit:
+    times: Floats
+    end: float
+    inner_times: Floats
+    """Without a failure that ended the history, whose time was not left to chance within it."""
+
+
+def _units(histories: Iterable[FailureHistory]) -> list[_Unit]:
+    units = []
+    for history in histories:
+        times = np.sort(np.asarray(history.failures, dtype=float))
+        if history.end is None:
+            units.append(_Unit(times, times[-1], times[:-1]))
+        else:
+            units.append(_Unit(times, history.end, times))
+    if not units:
+        raise InputError("histories must hold at least one unit.")
+    return units
