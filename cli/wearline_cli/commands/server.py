@@ -1,0 +1,26 @@
+"""`wearline server`"""
+
+import argparse
+import logging
+import signal
+import threading
+
+from wearline_cli.server_options import add_server_arguments, settings_from
+from wearline_server.runtime import running_server
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_server_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = settings_from(arguments)
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("wearline_server").setLevel(logging.INFO)
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    with running_server(settings):
+        role = "An ingest worker" if settings.ingest_only else "Wearline"
+        print(f"{role} is running at {settings.url}", flush=True)
+        stopping.wait()

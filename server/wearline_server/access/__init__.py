@@ -1,0 +1,1 @@
+"""Who may do what: accounts, tokens, broker credentials and the audit log."""

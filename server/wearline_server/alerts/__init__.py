@@ -1,0 +1,1 @@
+"""Alerts: their conditions, life cycle and delivery."""

@@ -1,0 +1,1 @@
+"""State timelines, availability figures and forecast readiness."""

@@ -1,0 +1,3 @@
+from wearline_server.services import Subject
+
+AVAILABILITY = Subject()

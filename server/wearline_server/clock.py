@@ -1,0 +1,20 @@
+"""Wall time is stored as integer nanoseconds since 1970, UTC, and shown as ISO 8601."""
+
+from datetime import UTC, datetime, timedelta
+
+SECOND = 10**9
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+END_OF_TIME = 2**63 - 2
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def to_datetime(time: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=time // 1000)
+
+
+def to_time(moment: datetime) -> int:
+    """A moment without a zone is UTC; one outside what can be stored is moved to the edge."""
+    aware = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return min(max((aware - _EPOCH) // timedelta(microseconds=1) * 1000, 0), END_OF_TIME)

@@ -1,0 +1,1 @@
+"""The crew's entries, past lives, fleet priors and the maintenance plan."""

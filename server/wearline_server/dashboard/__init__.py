@@ -1,0 +1,1 @@
+"""The fleet, machine and agent views, as pages and as API."""

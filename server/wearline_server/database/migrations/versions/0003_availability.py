@@ -1,0 +1,8 @@
+"""State timelines, their totals, and the plant set-up."""
+
+revision = "0003"
+down_revision = "0002"
+
+
+def upgrade() -> None:
+    pass

@@ -1,0 +1,8 @@
+"""Alerts, lead times, routes and the outbox."""
+
+revision = "0005"
+down_revision = "0004"
+
+
+def upgrade() -> None:
+    pass

@@ -1,0 +1,53 @@
+"""The schema's registry, and the inserts that SQLite and PostgreSQL spell differently."""
+
+from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, MetaData, Table
+from sqlalchemy.dialects import postgresql, sqlite
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+Rows = Sequence[Mapping[str, Any]]
+
+
+def insert_new(connection: Connection, table: Table, rows: Rows) -> None:
+    """Insert the rows whose primary key is not there yet."""
+    if rows:
+        statement = _insert(connection, table).on_conflict_do_nothing()
+        connection.execute(statement, _in_key_order(table, rows))
+
+
+def upsert(
+    connection: Connection,
+    table: Table,
+    rows: Rows,
+    only_if: Callable[[Any], ColumnElement[bool]] | None = None,
+) -> None:
+    """Insert the rows, or overwrite the given columns where `only_if(new_row)` holds."""
+    if not rows:
+        return
+    insert, key = _insert(connection, table), table.primary_key.columns
+    statement = insert.on_conflict_do_update(
+        index_elements=list(key),
+        set_={name: insert.excluded[name] for name in rows[0] if name not in key},
+        where=only_if(insert.excluded) if only_if else None,
+    )
+    connection.execute(statement, _in_key_order(table, rows))
+
+
+def _insert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def _in_key_order(table: Table, rows: Rows) -> Rows:
+    # Workers that lock rows in the same order seldom deadlock.
+    return sorted(rows, key=itemgetter(*table.primary_key.columns.keys()))

@@ -1,0 +1,21 @@
+"""Failures that the server tells apart."""
+
+from typing import Literal
+
+from wearline.errors import WearlineError
+
+
+class StoreUnavailableError(WearlineError):
+    """A store cannot be used just now; the same work may succeed later."""
+
+    def __init__(self, part: Literal["database", "telemetry"], problem: str) -> None:
+        super().__init__(problem)
+        self.part = part
+
+
+class NotFoundError(WearlineError):
+    """A request names something that does not exist."""
+
+
+class ConflictError(WearlineError):
+    """A request does not fit the present state of what it names."""

@@ -1,0 +1,1 @@
+"""Machines, their parameters and present forecasts, and the agents that report them."""

@@ -1,0 +1,83 @@
+"""What agents say of themselves, and what it gives away: a wiped disk, or a shared id."""
+
+import logging
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+from sqlalchemy import Connection
+
+from wearline.messages import AgentStatus, MachineInfo, decode, encode
+from wearline_server.clock import DAY, SECOND
+from wearline_server.database import upsert
+from wearline_server.fleet.tables import agents
+from wearline_server.ingest.delivery import Delivery
+
+MISSED_HEARTBEATS = 3
+WARNING_SHOWN = DAY
+SHARED_ID = "Two agents are using this id; give each its own `id` under [agent]."
+NEW_SPOOL = "The agent has a new spool: its disk was wiped, or another computer took its id."
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Agent:
+    id: str
+    status: AgentStatus
+    last_seen: int
+    previous_instance: str | None = None
+    warning: str | None = None
+    warned: int | None = None
+
+    def is_online(self, now: int) -> bool:
+        silence_s = (now - self.last_seen) / SECOND
+        return self.status.online and silence_s <= MISSED_HEARTBEATS * self.status.heartbeat_s
+
+    def recent_warning(self, now: int) -> str | None:
+        return self.warning if self.warned and now - self.warned < WARNING_SHOWN else None
+
+
+def load_agents(connection: Connection, ids: set[str] | None = None) -> dict[str, Agent]:
+    query = agents.select() if ids is None else agents.select().where(agents.c.id.in_(ids))
+    return {
+        row.id: Agent(**(row._asdict() | {"status": decode(row.status, AgentStatus)}))
+        for row in connection.execute(query)
+    }
+
+
+def record_statuses(connection: Connection, delivery: Delivery) -> list[MachineInfo]:
+    """Return the machines whose description is new or has changed."""
+    if not delivery.statuses:
+        return []
+    known = load_agents(connection, {sent.agent for sent in delivery.statuses})
+    changed: list[MachineInfo] = []
+    for name, status, retained in delivery.statuses:
+        before = known[name].status.machines if name in known else ()
+        # A retained status is as old as it says; a live one is from now, whatever its clock says.
+        seen = min(status.time, delivery.received) if retained else delivery.received
+        agent = known.setdefault(name, Agent(name, status, seen))
+        if status.online:
+            _hear(agent, status, seen)
+        elif status.instance == agent.status.instance:
+            # A last will was written at connection time, so only its meaning is news.
+            agent.status = replace(agent.status, online=False)
+        changed += [machine for machine in agent.status.machines if machine not in before]
+    rows = [vars(agent) | {"status": encode(agent.status)} for agent in known.values()]
+    upsert(connection, agents, rows)
+    return changed
+
+
+def _hear(agent: Agent, status: AgentStatus, seen: int) -> None:
+    if status.instance != agent.status.instance:
+        if status.instance == agent.previous_instance:
+            _warn(agent, SHARED_ID, seen)
+        elif status.stream != agent.status.stream:
+            _warn(agent, NEW_SPOOL, seen)
+        agent.previous_instance = agent.status.instance
+    agent.status, agent.last_seen = status, max(seen, agent.last_seen)
+
+
+def _warn(agent: Agent, warning: str, now: int) -> None:
+    if warning != agent.recent_warning(now):
+        log.warning("Agent %s: %s", agent.id, warning)
+    agent.warning, agent.warned = warning, now

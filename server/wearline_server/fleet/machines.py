@@ -1,0 +1,85 @@
+"""The fleet as it stands now."""
+
+from dataclasses import dataclass, field
+
+import msgspec
+from sqlalchemy import Connection, select
+
+from wearline.messages import Life
+from wearline_server.errors import NotFoundError
+from wearline_server.fleet.tables import lives, machines, parameters
+
+_decode_life = msgspec.json.Decoder(Life).decode
+
+
+@dataclass(frozen=True, slots=True)
+class Parameter:
+    name: str
+    unit: str
+    upper: float | None
+    lower: float | None
+    manual: bool
+    """Its readings are typed in by the crew."""
+    last_time: int | None
+    last_value: float | None
+    life: Life | None
+
+
+@dataclass(frozen=True, slots=True)
+class Machine:
+    id: str
+    agent: str | None
+    name: str
+    model: str
+    line: str
+    clock_unit: str
+    archived: bool
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+    """Those in use; one that left the agent's config keeps only its readings."""
+
+    @property
+    def title(self) -> str:
+        return self.name or self.id
+
+    @property
+    def lives(self) -> dict[str, Life]:
+        return {name: each.life for name, each in self.parameters.items() if each.life}
+
+
+def load_machines(connection: Connection) -> dict[str, Machine]:
+    """All but the archived ones, by id."""
+    return _load(connection, archived=False)
+
+
+def load_machine(connection: Connection, machine_id: str) -> Machine:
+    found = _load(connection, id=machine_id) if machine_id.isprintable() else {}
+    if not found:
+        raise NotFoundError(f"There is no machine {machine_id!r}.")
+    return found[machine_id]
+
+
+def _load(connection: Connection, **matching: object) -> dict[str, Machine]:
+    chosen = machines.select().filter_by(**matching)
+    fleet = {row.id: Machine(*row) for row in connection.execute(chosen.order_by("id"))}
+    own = parameters.c
+    same_channel = (lives.c.machine == own.machine) & (lives.c.parameter == own.name)
+    query = (
+        select(own.machine, own.name, own.unit, own.upper, own.lower, own.manual)
+        .add_columns(own.last_time, own.last_value, lives.c.life)
+        .outerjoin(lives, same_channel)
+        .where(own.active, own.machine.in_(chosen.with_only_columns(machines.c.id)))
+        .order_by(own.name)
+    )
+    for machine, name, unit, upper, lower, manual, time, value, life in connection.execute(query):
+        if machine in fleet:
+            fleet[machine].parameters[name] = Parameter(
+                name,
+                unit,
+                upper,
+                lower,
+                manual,
+                None if value is None else time,
+                value,
+                _decode_life(life) if life else None,
+            )
+    return fleet

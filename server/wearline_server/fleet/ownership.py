@@ -1,0 +1,34 @@
+"""A machine belongs to the first agent that reports it, until an admin hands it over."""
+
+from collections.abc import Collection, Mapping
+
+from sqlalchemy import Connection, select
+
+from wearline_server.database import Database, upsert
+from wearline_server.fleet.tables import machines
+
+_IDS_PER_QUERY = 10_000
+
+
+def claim_machines(database: Database, claims: Mapping[str, str]) -> dict[str, str]:
+    """Give each machine without an agent to its claimant, and return every one's owner."""
+    with database.reading() as connection:
+        owners = _owners(connection, claims)
+    if unowned := claims.keys() - owners.keys():
+        with database.writing() as connection:
+            rows = [{"id": machine, "agent": claims[machine]} for machine in unowned]
+            upsert(connection, machines, rows, lambda _: machines.c.agent.is_(None))
+            owners |= _owners(connection, unowned)
+    return owners
+
+
+def _owners(connection: Connection, ids: Collection[str]) -> dict[str, str]:
+    wanted, query = list(ids), select(machines.c.id, machines.c.agent)
+    return {
+        machine: agent
+        for at in range(0, len(wanted), _IDS_PER_QUERY)
+        for machine, agent in connection.execute(
+            query.where(machines.c.id.in_(wanted[at : at + _IDS_PER_QUERY]))
+        )
+        if agent is not None
+    }

@@ -1,0 +1,68 @@
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    LargeBinary,
+    Table,
+    Text,
+    false,
+    true,
+)
+
+from wearline_server.database import metadata
+
+
+def machine_column(*, primary_key: bool = True) -> Column[str]:
+    """A reference to a machine, whose rows go when the machine does."""
+    reference = ForeignKey("machines.id", ondelete="CASCADE")
+    return Column("machine", Text, reference, primary_key=primary_key, nullable=False)
+
+
+agents = Table(
+    "agents",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("status", LargeBinary, nullable=False),
+    Column("last_seen", BigInteger, nullable=False),
+    Column("previous_instance", Text),
+    Column("warning", Text),
+    Column("warned", BigInteger),
+)
+
+machines = Table(
+    "machines",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("agent", Text, index=True),
+    Column("name", Text, nullable=False, server_default=""),
+    Column("model", Text, nullable=False, server_default=""),
+    Column("line", Text, nullable=False, server_default=""),
+    Column("clock_unit", Text, nullable=False, server_default="h"),
+    Column("archived", Boolean, nullable=False, server_default=false()),
+)
+
+parameters = Table(
+    "parameters",
+    metadata,
+    machine_column(),
+    Column("name", Text, primary_key=True),
+    Column("unit", Text, nullable=False, server_default=""),
+    Column("upper", Double),
+    Column("lower", Double),
+    Column("manual", Boolean, nullable=False, server_default=false()),
+    Column("active", Boolean, nullable=False, server_default=true()),
+    Column("last_time", BigInteger, nullable=False, server_default="-1"),
+    Column("last_value", Double),
+)
+
+lives = Table(
+    "lives",
+    metadata,
+    machine_column(),
+    Column("parameter", Text, primary_key=True),
+    Column("time", BigInteger, nullable=False),
+    Column("received", BigInteger, nullable=False),
+    Column("life", LargeBinary, nullable=False),
+)

@@ -1,0 +1,88 @@
+"""Reads one MQTT message, and finds or removes the machines that it speaks of."""
+
+from collections.abc import Container
+
+import msgspec
+from msgspec.structs import replace
+
+from wearline.errors import InputError, NewerFormatError
+from wearline.messages import (
+    LARGEST_PAYLOAD,
+    AgentStatus,
+    Batch,
+    Count,
+    Life,
+    Token,
+    decode,
+)
+from wearline.names import check_name
+from wearline.topics import Topic
+from wearline_server.telemetry.store import Channel
+
+Content = Batch | AgentStatus | Life | Channel
+"""A Channel stands for a cleared forecast."""
+
+
+class BatchNumber(msgspec.Struct, frozen=True):
+    stream: Token
+    seq: Count
+
+
+def read_message(topic: Topic, payload: bytes) -> Content:
+    check_name(topic.agent)
+    if len(payload) > LARGEST_PAYLOAD:
+        raise InputError(f"The payload has {len(payload)} bytes; the limit is {LARGEST_PAYLOAD}.")
+    if topic.kind == "batch":
+        return decode(payload, Batch)
+    if topic.kind == "status":
+        return decode(payload, AgentStatus)
+    if not payload:
+        return Channel(*map(check_name, topic.subject))
+    life = decode(payload, Life)
+    if (life.unit, life.parameter) != topic.subject:
+        raise InputError("The forecast is of another machine or parameter than its topic.")
+    return life
+
+
+def receipt_due(topic: Topic, payload: bytes, error: Exception | None) -> BatchNumber | None:
+    """The number of a refused batch. One of a newer format waits with its agent for an upgrade."""
+    if topic.kind != "batch" or isinstance(error, NewerFormatError):
+        return None
+    try:
+        return msgspec.json.decode(payload, type=BatchNumber)
+    except (ValueError, RecursionError):
+        return None
+
+
+def machines_in(content: Content) -> set[str]:
+    match content:
+        case Batch():
+            parts = (content.series, content.states, content.events)
+            return (
+                {item.machine for items in parts for item in items}
+                | {machine.id for machine in content.machines}
+                | {life.unit for life in content.forecasts}
+            )
+        case AgentStatus():
+            return {machine.id for machine in content.machines}
+        case Life():
+            return {content.unit}
+        case Channel():
+            return {content.machine}
+
+
+def without(content: Content, machines: Container[str]) -> Content | None:
+    """What is left when some of its machines are taken out."""
+    if not isinstance(content, Batch | AgentStatus):
+        return None
+    described = tuple(machine for machine in content.machines if machine.id not in machines)
+    if isinstance(content, AgentStatus):
+        return replace(content, machines=described)
+    return replace(
+        content,
+        machines=described,
+        series=tuple(series for series in content.series if series.machine not in machines),
+        states=tuple(span for span in content.states if span.machine not in machines),
+        events=tuple(event for event in content.events if event.machine not in machines),
+        forecasts=tuple(life for life in content.forecasts if life.unit not in machines),
+    )

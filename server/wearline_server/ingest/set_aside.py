@@ -1,0 +1,78 @@
+"""Messages that could not be stored, kept so that they can be looked at and tried again."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from sqlalchemy import BigInteger, Column, Connection, LargeBinary, Table, Text, func, select
+
+from wearline.messages import LARGEST_PAYLOAD
+from wearline_server.database import Database, metadata, upsert
+from wearline_server.mqtt.link import Incoming
+
+KEPT_MESSAGES = 100_000
+KEPT_BYTES = 1_000_000_000
+
+set_aside = Table(
+    "set_aside",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("agent", Text, nullable=False, index=True),
+    Column("topic", Text, nullable=False),
+    Column("received", BigInteger, nullable=False, index=True),
+    Column("reason", Text, nullable=False),
+    Column("payload", LargeBinary, nullable=False),
+)
+
+
+class Refusal(NamedTuple):
+    agent: str
+    message: Incoming
+    reason: str
+
+
+def keep(connection: Connection, refusals: Sequence[Refusal], received: int) -> None:
+    rows = [
+        {
+            "digest": hashlib.sha256(message.topic.encode() + message.payload).hexdigest(),
+            "agent": agent[:200],
+            "topic": message.topic[:1000],
+            "received": received,
+            "reason": reason.replace("\0", "")[:1000],
+            "payload": message.payload[: LARGEST_PAYLOAD + 1],
+        }
+        for agent, message, reason in refusals
+    ]
+    upsert(connection, set_aside, rows)
+
+
+def kept_messages(database: Database) -> Iterator[tuple[str, Incoming]]:
+    """Each message with its digest, oldest first."""
+    with database.reading() as connection:
+        digests = connection.scalars(select(set_aside.c.digest).order_by("received")).all()
+    for digest in digests:
+        with database.reading() as connection:
+            row = connection.execute(set_aside.select().where(set_aside.c.digest == digest)).first()
+        if row:
+            yield digest, Incoming(row.topic, row.payload, retained=True)
+
+
+def forget(connection: Connection, digest: str, refused_before: int) -> None:
+    """Drop a message, unless it has been refused again since."""
+    columns = set_aside.c
+    connection.execute(
+        set_aside.delete().where(columns.digest == digest, columns.received < refused_before)
+    )
+
+
+def trim(connection: Connection) -> int:
+    """Drop the oldest messages beyond the limits, and return how many went."""
+    newest_first = set_aside.c.received.desc()
+    ranked = select(
+        set_aside.c.digest,
+        func.row_number().over(order_by=newest_first).label("place"),
+        func.sum(func.length(set_aside.c.payload)).over(order_by=newest_first).label("size"),
+    ).subquery()
+    beyond = (ranked.c.place > KEPT_MESSAGES) | (ranked.c.size > KEPT_BYTES)
+    dropped = set_aside.c.digest.in_(select(ranked.c.digest).where(beyond))
+    return connection.execute(set_aside.delete().where(dropped)).rowcount

@@ -1,0 +1,41 @@
+"""Connects the broker to the intake."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from wearline.messages import encode
+from wearline.topics import topic
+from wearline_server.ingest.intake import Intake
+from wearline_server.ingest.lane import Lane
+from wearline_server.mqtt.link import BrokerLink, Incoming
+from wearline_server.services import Services
+from wearline_server.settings import Settings
+
+
+@contextmanager
+def ingesting(services: Services, link: BrokerLink, intake: Intake) -> Iterator[None]:
+    def store(messages: Sequence[Incoming]) -> None:
+        for agent, receipt in intake.take(messages):
+            link.send(topic(agent, "receipt"), encode(receipt))
+
+    # Forecasts and heartbeats never wait behind a backlog, or for InfluxDB.
+    batches, live = Lane("batches", services, store), Lane("live", services, store)
+
+    def receive(message: Incoming) -> None:
+        is_batch = message.topic.split("/")[3:] == ["batch"]
+        (batches if is_batch else live).offer(message)
+
+    with ExitStack() as stack:
+        for lane in (batches, live):
+            lane.start()
+            stack.callback(lane.stop)
+        link.start(_filters(services.settings), receive)
+        stack.callback(link.stop)
+        yield
+
+
+def _filters(settings: Settings) -> list[str]:
+    share = "$share/wearline/" if settings.shared or settings.ingest_only else ""
+    # A shared subscription gets no retained messages, so the main server takes these alone.
+    live = [] if settings.ingest_only else [topic("+", "status"), topic("+", "life", "+", "+")]
+    return [share + topic("+", "batch"), *live]

@@ -1,0 +1,1 @@
+"""The server's MQTT client, its retained messages, and the embedded broker."""

@@ -1,0 +1,147 @@
+"""The server's one connection to the broker."""
+
+import secrets
+import socket
+import ssl
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+from urllib.parse import unquote, urlsplit
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from wearline.errors import InputError
+from wearline_server.health import Health
+from wearline_server.settings import Settings
+
+KEEPALIVE_S = 20
+
+
+class Incoming(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool = False
+    """The broker had kept it from some earlier time."""
+
+
+@dataclass(frozen=True)
+class BrokerAddress:
+    host: str
+    port: int
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> Self:
+        try:
+            url = urlsplit(settings.broker)
+            port = url.port or {"mqtt": 1883, "mqtts": 8883}.get(url.scheme)
+        except ValueError:
+            port = None
+        if not port or url.scheme not in ("mqtt", "mqtts") or not url.hostname:
+            raise InputError("--broker must look like mqtt://HOST:1883 or mqtts://HOST:8883.")
+        return cls(
+            url.hostname,
+            port,
+            unquote(url.username or "") or None,
+            unquote(url.password or "") or settings.broker_password or None,
+            _trusting(settings.broker_ca) if url.scheme == "mqtts" else None,
+        )
+
+
+def _trusting(authority: str) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=authority or None)
+    except OSError as error:
+        raise InputError(f"--broker-ca {authority} is not a readable PEM certificate.") from error
+
+
+class BrokerLink:
+    """Connects, and subscribes again after every break. Receipts make QoS 0 enough."""
+
+    def __init__(self, address: BrokerAddress, health: Health) -> None:
+        self.connections = 0
+        """Rises whenever the broker may have forgotten what it retained."""
+        self._address, self._health = address, health
+        self._filters: Sequence[str] = ()
+        self._client = Client(CallbackAPIVersion.VERSION2, f"wearline-{secrets.token_hex(7)}")
+        self._client.reconnect_delay_set(1, 5)
+        if address.username:
+            self._client.username_pw_set(address.username, address.password)
+        if address.tls:
+            self._client.tls_set_context(address.tls)
+        self._client.on_socket_open = _send_without_delay
+        self._client.on_connect = self._on_connect
+        self._client.on_subscribe = self._on_subscribe
+        self._client.on_connect_fail = self._on_connect_fail
+        self._client.on_disconnect = self._on_disconnect
+
+    def start(self, filters: Sequence[str], receive: Callable[[Incoming], None]) -> None:
+        def on_message(_client: Client, _data: object, message: MQTTMessage) -> None:
+            receive(Incoming(message.topic, bytes(message.payload), bool(message.retain)))
+
+        self._filters = filters
+        self._client.on_message = on_message
+        self._health.report("broker", "connecting", quietly=True)
+        self._client.connect_async(self._address.host, self._address.port, KEEPALIVE_S)
+        self._client.loop_start()
+
+    def stop(self) -> None:
+        self._client.on_disconnect = None
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def send(self, topic: str, payload: bytes) -> None:
+        """At most once: an agent that misses a receipt sends its batch again."""
+        self._client.publish(topic, payload)
+
+    def retain(self, messages: Sequence[tuple[str, bytes]], timeout_s: float = 10) -> bool:
+        """Whether the broker acknowledged them all in time."""
+        if not self._client.is_connected():
+            return False
+        deadline = time.monotonic() + timeout_s
+        sent = [self._client.publish(*message, qos=1, retain=True) for message in messages]
+        try:
+            for message in sent:
+                message.wait_for_publish(max(deadline - time.monotonic(), 0))
+            return all(message.is_published() for message in sent)
+        except (RuntimeError, ValueError):  # paho's words for "not connected" and "queue full"
+            return False
+
+    def _on_connect(
+        self, client: Client, _data: Any, _flags: Any, code: ReasonCode, _: Any
+    ) -> None:
+        if code.is_failure:
+            self._report(f"refuses the connection ({code}); check the user and password")
+        else:
+            client.subscribe([(topic_filter, 0) for topic_filter in self._filters])
+            self.connections += 1
+
+    def _on_subscribe(
+        self, _client: Client, _data: Any, _id: int, codes: list[ReasonCode], _: Any
+    ) -> None:
+        if any(code.is_failure for code in codes):
+            self._report("refuses the subscription; check its access list")
+        else:
+            self._health.report("broker", quietly=self.connections == 1)
+
+    def _on_connect_fail(self, _client: Client, _data: Any) -> None:
+        self._report("does not answer" + (", or is not trusted" if self._address.tls else ""))
+
+    def _on_disconnect(self, *_: Any) -> None:
+        # A refusal is followed by a disconnection, which says less.
+        if not self._health.parts()["broker"]:
+            self._report("closed the connection")
+
+    def _report(self, problem: str) -> None:
+        where = f"{self._address.host}:{self._address.port}"
+        self._health.report("broker", f"the broker at {where} {problem}")
+
+
+def _send_without_delay(_client: Client, _data: object, connection: Any) -> None:
+    # Otherwise a small receipt can wait 40 ms for more to send.
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -1,0 +1,1 @@
+"""Health, metrics, retention, backup and restore."""

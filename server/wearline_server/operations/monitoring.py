@@ -1,0 +1,50 @@
+"""The health check and Prometheus metrics."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import BaseModel
+from sqlalchemy import select
+
+from wearline_server.access.rules import Anyone, Role, Viewer
+from wearline_server.errors import StoreUnavailableError
+from wearline_server.services import Services
+from wearline_server.web.context import Server
+
+router = APIRouter(tags=["operations"])
+
+
+class HealthReport(BaseModel):
+    status: Literal["ok", "down"]
+    parts: dict[str, str]
+    """Each part is `ok`; or else its problem, which is only `down` without a login."""
+
+
+@router.get("/healthz", responses={503: {"model": HealthReport}})
+def health(server: Server, actor: Anyone, response: Response) -> HealthReport:
+    problems = server.health.parts()
+    failing = any(problems.values())
+    response.status_code = 503 if failing else 200
+    told = actor.role >= Role.viewer
+    parts = {part: (why if told else "down") if why else "ok" for part, why in problems.items()}
+    return HealthReport(status="down" if failing else "ok", parts=parts)
+
+
+@router.get("/metrics", response_class=Response)
+def metrics(server: Server, _: Viewer) -> Response:
+    return Response(generate_latest(server.metrics.registry), media_type=CONTENT_TYPE_LATEST)
+
+
+def check_stores(services: Services) -> None:
+    def check_database() -> None:
+        with services.database.reading() as connection:
+            connection.execute(select(1))
+
+    for part, check in (("database", check_database), ("telemetry", services.telemetry.check)):
+        try:
+            check()
+        except StoreUnavailableError as error:
+            services.health.report(part, str(error))
+        else:
+            services.health.report(part)

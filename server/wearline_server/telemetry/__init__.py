@@ -1,0 +1,14 @@
+"""Readings and the record of forecasts, in InfluxDB or an embedded SQLite file."""
+
+from wearline_server.settings import Settings
+from wearline_server.telemetry.embedded import EmbeddedStore
+from wearline_server.telemetry.store import TelemetryStore
+
+
+def open_telemetry(settings: Settings) -> TelemetryStore:
+    if not settings.influx:
+        return EmbeddedStore(settings.data_folder / "telemetry.db")
+    # The client takes half a second to import.
+    from wearline_server.telemetry.influx import InfluxStore
+
+    return InfluxStore(settings.influx, settings.influx_token)

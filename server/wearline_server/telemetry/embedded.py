@@ -1,0 +1,142 @@
+"""Telemetry in one SQLite file."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import repeat
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from wearline.errors import NewerFormatError
+from wearline_server.clock import END_OF_TIME
+from wearline_server.errors import StoreUnavailableError
+from wearline_server.telemetry.store import (
+    PAGE_SIZE,
+    Bucket,
+    Channel,
+    PastForecast,
+    Reading,
+    Telemetry,
+)
+
+FORMAT_VERSION = 1
+
+_SCHEMA = f"""
+    BEGIN IMMEDIATE;
+    CREATE TABLE IF NOT EXISTS channels (
+        id INTEGER PRIMARY KEY, machine TEXT NOT NULL, parameter TEXT NOT NULL,
+        UNIQUE (machine, parameter));
+    CREATE TABLE IF NOT EXISTS readings (
+        channel INTEGER, time INTEGER, value REAL NOT NULL, clock_uncertain INTEGER NOT NULL,
+        PRIMARY KEY (channel, time)) WITHOUT ROWID;
+    CREATE TABLE IF NOT EXISTS forecasts (
+        channel INTEGER, time INTEGER, forecast BLOB NOT NULL,
+        PRIMARY KEY (channel, time)) WITHOUT ROWID;
+    PRAGMA user_version = {FORMAT_VERSION};
+    COMMIT;
+"""
+_CHANNEL_ID = "SELECT id FROM channels WHERE machine = ? AND parameter = ?"
+_IN_PERIOD = f"channel = ({_CHANNEL_ID}) AND time >= ? AND time < ?"
+
+
+class EmbeddedStore:
+    def __init__(self, file: Path) -> None:
+        self._file = file
+        self._write_turn = threading.Lock()
+        with self._reporting_failures():
+            self._writer = sqlite3.connect(file, timeout=30, check_same_thread=False)
+            (version,) = self._writer.execute("PRAGMA user_version").fetchone()
+            if version > FORMAT_VERSION:
+                self._writer.close()
+                raise NewerFormatError(str(file), version, FORMAT_VERSION)
+            self._writer.execute("PRAGMA journal_mode = WAL")
+            self._writer.execute("PRAGMA synchronous = FULL")
+            self._writer.executescript(_SCHEMA)
+
+    def check(self) -> None:
+        with self._reader() as reader:
+            reader.execute("SELECT 1 FROM channels LIMIT 1")
+
+    def write(self, telemetry: Telemetry) -> int:
+        with self._write_turn, self._reporting_failures(), self._writer as writer:
+            for uncertain, group in enumerate((telemetry.series, telemetry.uncertain_series)):
+                for series in group:
+                    channel = self._register(Channel(series.machine, series.parameter))
+                    rows = zip(repeat(channel), series.times, series.values, repeat(uncertain))
+                    writer.executemany("REPLACE INTO readings VALUES (?, ?, ?, ?)", rows)
+            forecasts = [
+                (self._register(channel), forecast.time, msgspec.json.encode(forecast))
+                for channel, forecast in telemetry.forecasts
+            ]
+            writer.executemany("REPLACE INTO forecasts VALUES (?, ?, ?)", forecasts)
+        return 0
+
+    def readings(
+        self, channel: Channel, start: int = 0, end: int = END_OF_TIME
+    ) -> Iterator[Reading]:
+        rows = self._paged("time, value, clock_uncertain FROM readings", channel, start, end)
+        return (Reading(time, value, bool(uncertain)) for time, value, uncertain in rows)
+
+    def extent(self, channel: Channel) -> tuple[int, int] | None:
+        with self._reader() as reader:
+            first, last = (
+                reader.execute(
+                    f"SELECT {edge}(time) FROM readings WHERE channel = ({_CHANNEL_ID})", channel
+                ).fetchone()[0]
+                for edge in ("min", "max")
+            )
+        return None if first is None else (first, last)
+
+    def buckets(self, channel: Channel, start: int, end: int, width: int) -> list[Bucket]:
+        # One range scan per bucket is several times faster than GROUP BY, which sorts.
+        query = (
+            f"SELECT min(value), max(value), avg(value), count() FROM readings WHERE {_IN_PERIOD}"
+        )
+        buckets = []
+        with self._reader() as reader:
+            for edge in range(start - start % width, end, width):
+                period = max(edge, start), min(edge + width, end)
+                buckets.append(Bucket(edge, *reader.execute(query, channel + period).fetchone()))
+        return [bucket for bucket in buckets if bucket.readings]
+
+    def forecasts(
+        self, channel: Channel, start: int = 0, end: int = END_OF_TIME
+    ) -> Iterator[PastForecast]:
+        rows = self._paged("time, forecast FROM forecasts", channel, start, end)
+        return (msgspec.json.decode(forecast, type=PastForecast) for _, forecast in rows)
+
+    def close(self) -> None:
+        with self._write_turn:
+            self._writer.close()
+
+    def _register(self, channel: Channel) -> int:
+        if known := self._writer.execute(_CHANNEL_ID, channel).fetchone():
+            return int(known[0])
+        self._writer.execute("INSERT INTO channels (machine, parameter) VALUES (?, ?)", channel)
+        return self._register(channel)
+
+    def _paged(self, selection: str, channel: Channel, start: int, end: int) -> Iterator[Any]:
+        # A slow download must not hold a snapshot open, or the write-ahead log would grow.
+        query = f"SELECT {selection} WHERE {_IN_PERIOD} ORDER BY time LIMIT {PAGE_SIZE}"
+        while True:
+            with self._reader() as reader:
+                page = reader.execute(query, (*channel, start, end)).fetchall()
+            yield from page
+            if len(page) < PAGE_SIZE:
+                return
+            start = page[-1][0] + 1
+
+    @contextmanager
+    def _reader(self) -> Iterator[sqlite3.Connection]:
+        with self._reporting_failures(), closing(sqlite3.connect(self._file, timeout=30)) as reader:
+            yield reader
+
+    @contextmanager
+    def _reporting_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            raise StoreUnavailableError("telemetry", f"{self._file} failed: {error}") from error

@@ -1,0 +1,86 @@
+"""Telemetry in InfluxDB: the measurements `reading` and `forecast`, tagged by channel."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from wearline_server.clock import END_OF_TIME
+from wearline_server.errors import StoreUnavailableError
+from wearline_server.telemetry.influx_http import InfluxConnection
+from wearline_server.telemetry.influx_syntax import condition, quoted, to_lines
+from wearline_server.telemetry.store import (
+    PAGE_SIZE,
+    Bucket,
+    Channel,
+    PastForecast,
+    Reading,
+    Telemetry,
+)
+
+# Even with the longest names, this stays below InfluxDB's default limit of 25 MB a request.
+LINES_PER_WRITE = 10_000
+
+
+class InfluxStore:
+    def __init__(self, url: str, token: str = "") -> None:
+        self._influx = InfluxConnection(url, token)
+
+    def check(self) -> None:
+        probe = "SHOW MEASUREMENTS LIMIT 1"
+        with suppress(StoreUnavailableError):
+            if self._influx.query(probe):
+                return
+        # Only an admin of InfluxDB 1 may do this; anyone else is judged by the query after it.
+        with suppress(StoreUnavailableError):
+            self._influx.query("CREATE DATABASE " + quoted(self._influx.database, '"'), "POST")
+        self._influx.query('SELECT "value" FROM "reading" LIMIT 1')
+
+    def write(self, telemetry: Telemetry) -> int:
+        lines = list(to_lines(telemetry))
+        starts = range(0, len(lines), LINES_PER_WRITE)
+        return sum(self._influx.write(lines[at : at + LINES_PER_WRITE]) for at in starts)
+
+    def readings(
+        self, channel: Channel, start: int = 0, end: int = END_OF_TIME
+    ) -> Iterator[Reading]:
+        rows = self._paged('"value", "clock_uncertain" FROM "reading"', channel, start, end)
+        return (Reading(time, float(value), bool(uncertain)) for time, value, uncertain in rows)
+
+    def extent(self, channel: Channel) -> tuple[int, int] | None:
+        query = f'SELECT "value" FROM "reading" WHERE {condition(channel, 0, END_OF_TIME)}'
+        first, last = (
+            self._influx.query(f"{query} ORDER BY time {order} LIMIT 1")
+            for order in ("ASC", "DESC")
+        )
+        return (first[0][0], last[0][0]) if first and last else None
+
+    def buckets(self, channel: Channel, start: int, end: int, width: int) -> list[Bucket]:
+        rows = self._influx.query(
+            'SELECT min("value"), max("value"), mean("value"), count("value") FROM "reading" '
+            f"WHERE {condition(channel, start, end)} GROUP BY time({width}ns) fill(none)"
+        )
+        return [
+            Bucket(time, float(low), float(high), float(mean), count)
+            for time, low, high, mean, count in rows
+        ]
+
+    def forecasts(
+        self, channel: Channel, start: int = 0, end: int = END_OF_TIME
+    ) -> Iterator[PastForecast]:
+        names = PastForecast.__struct_fields__
+        fields = ", ".join(f'"{name}"' for name in names[1:])
+        for row in self._paged(f'{fields} FROM "forecast"', channel, start, end):
+            yield msgspec.convert(dict(zip(names, row, strict=True)), PastForecast)
+
+    def close(self) -> None:
+        self._influx.close()
+
+    def _paged(self, selection: str, channel: Channel, start: int, end: int) -> Iterator[list[Any]]:
+        # A short page is not the end: `max-row-limit` may have cut it.
+        while page := self._influx.query(
+            f"SELECT {selection} WHERE {condition(channel, start, end)} LIMIT {PAGE_SIZE}"
+        ):
+            yield from page
+            start = page[-1][0] + 1

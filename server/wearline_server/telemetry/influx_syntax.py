@@ -1,0 +1,43 @@
+"""InfluxDB's line protocol and InfluxQL, with users' names kept as text."""
+
+from collections.abc import Iterator
+
+import msgspec
+
+from wearline_server.telemetry.store import Channel, Telemetry
+
+_TAG_ESCAPES = str.maketrans({character: f"\\{character}" for character in ",= "})
+
+
+def to_lines(telemetry: Telemetry) -> Iterator[str]:
+    marked = ("", telemetry.series), (",clock_uncertain=true", telemetry.uncertain_series)
+    for mark, group in marked:
+        for series in group:
+            key = series_key("reading", Channel(series.machine, series.parameter))
+            # A number without a suffix is a float to InfluxDB, even a whole one.
+            yield from [
+                f"{key} value={value!r}{mark} {time}"
+                for time, value in zip(series.times, series.values, strict=True)
+            ]
+    for channel, forecast in telemetry.forecasts:
+        numbers = msgspec.structs.asdict(forecast)
+        del numbers["time"], numbers["status"], numbers["life_started"]
+        fields = [f'status="{forecast.status}"', f"life_started={forecast.life_started}i"]
+        fields += [f"{name}={value!r}" for name, value in numbers.items() if value is not None]
+        yield f"{series_key('forecast', channel)} {','.join(fields)} {forecast.time}"
+
+
+def series_key(measurement: str, channel: Channel) -> str:
+    machine, parameter = (name.translate(_TAG_ESCAPES) for name in channel)
+    return f"{measurement},machine={machine},parameter={parameter}"
+
+
+def condition(channel: Channel, start: int, end: int) -> str:
+    machine, parameter = (quoted(name, "'") for name in channel)
+    return f"machine = {machine} AND parameter = {parameter} AND time >= {start} AND time < {end}"
+
+
+def quoted(text: str, quote: str) -> str:
+    """A string literal between single quotes, or an identifier between double ones."""
+    escaped = text.replace("\\", "\\\\").replace(quote, f"\\{quote}").replace("\n", "\\n")
+    return f"{quote}{escaped}{quote}"

@@ -1,0 +1,15 @@
+"""How a route gets at the server's services."""
+
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from wearline_server.services import Services
+
+
+async def _services(request: Request) -> Services:
+    services: Services = request.app.state.services
+    return services
+
+
+Server = Annotated[Services, Depends(_services)]

@@ -1,0 +1,44 @@
+import pytest
+from fastapi.testclient import TestClient
+
+from tests.support.server import incoming
+from wearline_server.ingest.intake import Intake
+from wearline_server.settings import Settings
+from wearline_server.stores import open_services
+from wearline_server.subjects import RECORDERS, SUBJECTS
+from wearline_server.web.app import create_app
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request):
+    """Override this in a module that has no SQL of its own to test: `return ""`."""
+    if request.param == "sqlite":
+        return ""
+    return request.getfixturevalue("postgresql").new_database_url()
+
+
+@pytest.fixture
+def services(tmp_path, database_url):
+    with open_services(Settings(data=str(tmp_path / "data"), database=database_url)) as opened:
+        yield opened
+
+
+@pytest.fixture
+def intake(services):
+    return Intake(services, RECORDERS)
+
+
+@pytest.fixture
+def send(intake):
+    """Store messages as if an agent had published them, and return the receipts."""
+
+    def deliver(*messages, agent="pi-01", retained=False):
+        return intake.take([incoming(message, agent, retained) for message in messages])
+
+    return deliver
+
+
+@pytest.fixture
+def client(services):
+    """The application without its broker and jobs."""
+    return TestClient(create_app(services, SUBJECTS), base_url=services.settings.url)

@@ -1,0 +1,59 @@
+"""A real server process, and messages as an agent would send them."""
+
+import time
+
+import httpx
+
+from tests.support.processes import WEARLINE, Process, free_port
+from wearline.messages import AgentStatus, Batch, Life, MachineInfo, ParameterInfo, encode
+from wearline.topics import topic
+from wearline_server.mqtt.link import Incoming
+
+LATHE = MachineInfo(
+    id="lathe-1",
+    model="L200",
+    line="A",
+    parameters=(ParameterInfo(name="wear", unit="mm", upper=0.45),),
+)
+
+
+class ServerProcess(Process):
+    """With no `broker` URL it runs its embedded one. `broker_url` is where agents connect."""
+
+    def __init__(self, folder, *options, broker=None, name="server", **popen_options):
+        port, broker_port = free_port(), free_port()
+        self.data = folder / f"{name}-data"
+        self.url = f"http://127.0.0.1:{port}"
+        self.broker_url = broker or f"mqtt://127.0.0.1:{broker_port}"
+        command = [*WEARLINE, "server", "--data", self.data, "--port", port, *options]
+        command += ["--broker", broker] if broker else ["--broker-port", broker_port]
+        super().__init__(command, folder / f"{name}.log", port, **popen_options)
+
+    def is_ready(self):
+        """It answers, though a part of it may be down."""
+        return super().is_ready() and self.get("/healthz").status_code in (200, 503)
+
+    def get(self, path, **query):
+        return httpx.get(self.url + path, params=query or None, timeout=60)
+
+
+def batch(seq=1, stream="s1", **content):
+    return Batch(stream=stream, seq=seq, **content)
+
+
+def status(**changes):
+    usual = {"online": True, "stream": "s1", "instance": "i1", "machines": (LATHE,)}
+    return AgentStatus(**{"time": time.time_ns(), **usual, **changes})
+
+
+def life(**changes):
+    usual = {"unit": "lathe-1", "parameter": "wear", "status": "stable", "life_started": 0}
+    return Life(**{"time": time.time_ns(), **usual, **changes})
+
+
+def incoming(message, agent="pi-01", retained=False):
+    if isinstance(message, Life):
+        name = topic(agent, "life", message.unit, message.parameter)
+    else:
+        name = topic(agent, "batch" if isinstance(message, Batch) else "status")
+    return Incoming(name, encode(message), retained)
