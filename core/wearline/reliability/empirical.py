@@ -94,7 +94,7 @@ def kaplan_meier(
     leaving = np.bincount(slot, np.r_[failures.counts, survivors.counts])
     ended = np.bincount(slot[: len(failures.times)], failures.counts, len(moments))
     steps = ended > 0
-    at_risk, ended = np.cumsum(leaving[::-1])[::-1][steps], ended[steps]
+    at_risk, ended = np.array([np.cumsum(leaving[::-1])[::-1], ended], dtype=float)[:, steps]
     survival = np.cumprod(1 - ended / at_risk)
     with np.errstate(divide="ignore", invalid="ignore"):
         error = np.sqrt(np.cumsum(ended / (at_risk * (at_risk - ended)))) / -np.log(survival)

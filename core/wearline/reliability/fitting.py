@@ -82,7 +82,8 @@ class LifeFit:
     def survival_bounds(self, time: float, *, confidence: float = 0.9) -> Bounds:
         """Bounds on P(time), taken on ln(-ln P) so that they stay between 0 and 1."""
         time, z = check.non_negative("time", time), _z(confidence)
-        exposure = -float(self.distribution.logsf(time))
+        with np.errstate(all="ignore"):
+            exposure = -float(self.distribution.logsf(time))
         if not 0 < exposure < np.inf:
             return Bounds(float(not exposure), float(not exposure))
         margin = z * self._error(lambda law: law.logsf(time))
@@ -90,13 +91,14 @@ class LifeFit:
         return Bounds(float(np.exp(-most)), float(np.exp(-least)))
 
     def _time_bounds(self, figure: Callable[[Law], Any], confidence: float) -> Bounds:
-        margin = _z(confidence) * self._error(figure)
-        return _around(figure(self.distribution), margin, positive=self.law != "normal")
+        with np.errstate(all="ignore"):
+            value = figure(self.distribution)
+        return _around(value, _z(confidence) * self._error(figure), positive=self.law != "normal")
 
     def _error(self, figure: Callable[[Law], Any]) -> float:
         """The standard error of a figure, by the delta method."""
         steps, neighbours = self._neighbours
-        with np.errstate(invalid="ignore", over="ignore"):
+        with np.errstate(all="ignore"):
             slopes = np.array([figure(above) - figure(below) for above, below in neighbours])
             slopes /= 2 * steps
             variance = slopes @ np.array(self.covariance) @ slopes
