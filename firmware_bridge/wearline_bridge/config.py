@@ -11,6 +11,7 @@ from wearline.errors import InputError
 from wearline.names import check_name
 from wearline_bridge.modbus.registers import (
     ADDRESSES,
+    BIT_TABLES,
     MOST_REGISTERS,
     Order,
     Table,
@@ -114,7 +115,7 @@ class Register(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         table, address = self.location()
         if self.table not in (None, table):
             raise InputError(f"`number` {self.number} is in the {table} table; remove `table`")
-        if table in ("coil", "discrete") and (self.type != "uint16" or self.bit is not None):
+        if table in BIT_TABLES and (self.type != "uint16" or self.bit is not None):
             raise InputError(f"the {table} table holds single bits; remove `type` and `bit`")
         if self.bit is not None and self.type.startswith("float"):
             raise InputError("`bit` needs an integer; change `type` or remove `bit`")

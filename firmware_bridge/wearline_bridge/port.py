@@ -14,6 +14,7 @@ from serial.urlhandler import protocol_socket
 
 from wearline.errors import WearlineError
 from wearline_bridge.config import PortConfig
+from wearline_bridge.pseudo_terminal import DEVICE_PREFIXES
 
 _CHUNK = 65_536
 _WRITE_TIMEOUT_S = 2.0
@@ -57,11 +58,12 @@ class Port:
     def __init__(self, config: PortConfig) -> None:
         self.name = config.port
         try:
-            self._serial = _unopened(config)
+            self._serial = _unopened(config.port)
             # Devices and sockets can be waited on; rfc2217:// and loop:// read from a queue.
             self._selectable = isinstance(self._serial, serial.Serial | _SocketSerial)
             self._serial.timeout = 0 if self._selectable else _QUEUE_WAIT_S
             self._serial.write_timeout = _WRITE_TIMEOUT_S if self._selectable else None
+            self._set_line(config.baud, config.framing)
             self._serial.open()
         except _FAILURES as error:
             raise PortError(_why_not_open(self.name, error)) from error
@@ -82,6 +84,21 @@ class Port:
         except _FAILURES as error:
             raise self._gone(error) from error
 
+    def retune(self, baud: int, framing: str) -> None:
+        """Change the settings without closing the port, which would reset many boards."""
+        try:
+            self._set_line(baud, framing)
+        except _FAILURES as error:
+            raise PortError(f"{self.name} cannot be set to {baud} baud, {framing}.") from error
+
+    def _set_line(self, baud: int, framing: str) -> None:
+        self._serial.baudrate = baud
+        # A pseudo-terminal has no framing, and Linux refuses to set one.
+        if not isinstance(self._serial, _PseudoTerminalSerial):
+            self._serial.bytesize = int(framing[0])
+            self._serial.parity = framing[1]
+            self._serial.stopbits = int(framing[2])
+
     def _gone(self, error: Exception) -> PortError:
         return PortError(
             f"{self.name} was unplugged, closed or taken by another program ({error})."
@@ -95,20 +112,15 @@ class Port:
             self._serial.close()
 
 
-def _unopened(config: PortConfig) -> serial.Serial:
-    port: serial.Serial
-    if config.port.startswith("socket://"):
+def _unopened(name: str) -> serial.Serial | _SocketSerial:
+    port: serial.Serial | _SocketSerial
+    if name.startswith("socket://"):
         port = _SocketSerial()
-        port.port = config.port
-    elif os.path.realpath(config.port).startswith(("/dev/pts/", "/dev/ttys")):
-        # A pseudo-terminal has no framing, and Linux refuses to set one.
-        port = _PseudoTerminalSerial(baudrate=config.baud, exclusive=True)
-        port.port = config.port
-        return port
+    elif os.path.realpath(name).startswith(DEVICE_PREFIXES):
+        port = _PseudoTerminalSerial(exclusive=True)
     else:
-        port = serial.serial_for_url(config.port, do_not_open=True, exclusive=True)
-    data_bits, port.parity, stop_bits = config.framing[0], config.framing[1], config.framing[2]
-    port.baudrate, port.bytesize, port.stopbits = config.baud, int(data_bits), int(stop_bits)
+        return serial.serial_for_url(name, do_not_open=True, exclusive=True)
+    port.port = name
     return port
 
 

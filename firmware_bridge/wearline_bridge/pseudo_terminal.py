@@ -10,6 +10,9 @@ from typing import Self
 
 from wearline.errors import InputError
 
+DEVICE_PREFIXES = ("/dev/pts/", "/dev/ttys")
+"""Where Linux and macOS keep pseudo-terminals."""
+
 _LOOK_EVERY_S = 0.01
 
 
@@ -20,7 +23,8 @@ class PseudoTerminal:
     """
 
     def __init__(self, path: Path) -> None:
-        if path.exists() and not path.is_symlink():
+        left_behind = path.is_symlink() and str(path.readlink()).startswith(DEVICE_PREFIXES)
+        if os.path.lexists(path) and not left_behind:
             raise InputError(f"{path} exists already; choose another path for the port.")
         self.path = path
         self._device_end, reader_end = os.openpty()

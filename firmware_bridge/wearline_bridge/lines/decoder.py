@@ -74,8 +74,6 @@ class LineDecoder:
 
     def _read(self, line: bytes, now: float, frames: list[Frame]) -> None:
         text = line_text(line, self._checksum)
-        if text.startswith("#"):
-            return
         fields = self._format(text)
         if not fields:
             return

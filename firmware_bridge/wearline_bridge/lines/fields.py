@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterable
 
 from wearline_bridge.frame import Frame
 from wearline_bridge.lines.framing import BadLineError
@@ -19,6 +18,7 @@ _NUMBER_WITH_UNIT = re.compile(
     (?: (?![eE]$) (?:[^\W\d_]|[%°]) (?:[^\W\d_]|[%°/])*+     # 21.5C: with digits it is noise
       | \ ++ (?:[^\W\d_]|[%°*(\[]) [\w%°/*^.()\[\] -]*+       # 9.8 m/s2
     )?
+    (?: [,;|\t] \ *+ [^\W\d_] [\w ]*+ )*+                      # 0.21,OK
     """,
     re.VERBOSE,
 )
@@ -36,6 +36,11 @@ def parse_number(text: str) -> float | None:
     return float(found["sign"] + found["digits"].replace(",", "."))
 
 
+def is_reading(text: str) -> bool:
+    """Whether the text is a number, or what boards print when they fail to make one."""
+    return parse_number(text) is not None or bool(_FAULT_WORD.match(text))
+
+
 def to_frame(fields: Fields, monotonic: float) -> Frame:
     frame = Frame(monotonic, {})
     values = frame.values
@@ -49,8 +54,8 @@ def to_frame(fields: Fields, monotonic: float) -> Frame:
             values[name] = value
         else:
             _add_unusual(frame, name, text.strip().strip('"'))
-    if len(values) < len(fields):
-        _refuse_repeats(name for name, _ in fields)
+    if len(values) < len(fields) and len(dict(fields)) < len(fields):
+        raise BadLineError("names a field twice, as if two lines had run together")
     return frame
 
 
@@ -58,7 +63,7 @@ def _add_unusual(frame: Frame, name: str, text: str) -> None:
     number = parse_number(text)
     if number is not None and math.isfinite(number):
         frame.values[name] = number
-    elif text[:1].isalpha() and not _FAULT_WORD.match(text):
+    elif text[:1].isalpha() and text.isprintable() and not _FAULT_WORD.match(text):
         frame.words[name] = text[:LONGEST_WORD]
         if text.lower() in _SWITCH_WORDS:
             frame.values[name] = _SWITCH_WORDS[text.lower()]
@@ -66,12 +71,3 @@ def _add_unusual(frame: Frame, name: str, text: str) -> None:
         frame.faults[name] = f"the device sent {text[:20]!r} in place of a number"
     else:
         frame.faults[name] = "the device sent no value"
-
-
-def _refuse_repeats(names: Iterable[str]) -> None:
-    """A name that comes twice means that two lines ran together."""
-    seen = set()
-    for name in names:
-        if name in seen:
-            raise BadLineError(f"has the field {name[:40]!r} twice")
-        seen.add(name)

@@ -6,19 +6,21 @@ from collections.abc import Callable, Iterator, Sequence
 import msgspec
 
 from wearline_bridge.config import LinesConfig
-from wearline_bridge.lines.fields import Fields, parse_number
+from wearline_bridge.lines.fields import Fields, is_reading
 from wearline_bridge.lines.framing import BadLineError
 
 Format = Callable[[str], Fields]
 
 # A name may have several words only after a separator: in `a: 1 mm b: 2`, mm is a's unit.
 _WORD = r"[^\W\d][\w.-]{0,99}+"
-_UNIT = r"(?:\ ?[(\[][^()\[\]=:,;]{1,20}+[)\]])?"
-_NAME = re.compile(
-    rf"(?:(?:^[>$]?|[,;\t|])\ {{0,40}}+({_WORD}(?:\ [\w.-]++){{0,5}}+)|\ ({_WORD})){_UNIT}\ *+[=:]"
-)
+_UNIT = r"\ ?[(\[][^()\[\]=:,;]{1,20}+[)\]]"
+_TRAILING_UNIT = re.compile(f"{_UNIT}$")
+_PHRASE = rf"{_WORD}(?:\ [\w.-]++){{0,5}}+"
+_NAME = re.compile(rf"(?:(?:^[>$]?|[,;\t|]) *+({_PHRASE})| ({_WORD}))(?:{_UNIT})? *+[=:]")
 _SEPARATORS = (";", "\t", ",", " ")
-_DEEPEST_JSON = 8
+_LONGEST_JSON_PATH = 200
+# Boards print these bare, which JSON does not allow.
+_BARE_FAULT = re.compile(r"(?<=[:,\[]) *+(-?(?:nan|inf|infinity|ovf))(?= *+[,}\]])", re.IGNORECASE)
 _JSON = msgspec.json.Decoder(float_hook=str)
 
 
@@ -36,9 +38,11 @@ def is_json(text: str) -> bool:
 
 def named_fields(text: str) -> Fields:
     """A JSON object, or pairs such as `a=1,b=2`, `a:1 b:2` and `Oil temp: 21.5 C`."""
+    if text.startswith("#"):
+        return []
     if is_json(text):
         try:
-            return list(_flatten(_JSON.decode(text), ()))
+            return list(_flatten(_JSON.decode(_BARE_FAULT.sub(r'"\1"', text)), ""))
         except (msgspec.DecodeError, RecursionError):
             raise BadLineError("is not valid JSON") from None
     parts = _NAME.split(text)
@@ -50,14 +54,19 @@ def named_fields(text: str) -> Fields:
     ]
 
 
-def _flatten(node: object, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
-    if len(path) > _DEEPEST_JSON:
-        raise BadLineError("is nested too deeply")
+def _flatten(node: object, prefix: str) -> Iterator[tuple[str, str]]:
+    if len(prefix) > _LONGEST_JSON_PATH:
+        raise BadLineError("has too long a name")
     if isinstance(node, dict | list):
         for key, child in node.items() if isinstance(node, dict) else enumerate(node):
-            yield from _flatten(child, (*path, str(key)))
+            yield from _flatten(child, f"{prefix}{key}.")
     else:
-        yield ".".join(path), node if isinstance(node, str) else msgspec.json.encode(node).decode()
+        yield prefix[:-1], node if isinstance(node, str) else msgspec.json.encode(node).decode()
+
+
+def separator_of(text: str) -> str:
+    """The strongest separator in the text: beside a semicolon or tab, a comma is a decimal mark."""
+    return next((separator for separator in _SEPARATORS if separator in text), " ")
 
 
 def split_cells(text: str, separator: str) -> list[str]:
@@ -66,9 +75,12 @@ def split_cells(text: str, separator: str) -> list[str]:
     return [cell.strip().strip('"') for cell in text.split(separator)]
 
 
-def separator_of(text: str) -> str:
-    """The strongest separator in the text: beside a semicolon or tab, a comma is a decimal mark."""
-    return next((separator for separator in _SEPARATORS if separator in text), " ")
+def header_names(text: str) -> list[str]:
+    """The names in a line that could be a header, without their units. Otherwise none."""
+    cells = split_cells(text.lstrip("# ").rstrip(",; \t"), separator_of(text))
+    if all(cell[:1].isalpha() and not is_reading(cell) for cell in cells):
+        return [_TRAILING_UNIT.sub("", cell) for cell in cells]
+    return []
 
 
 class ColumnFormat:
@@ -77,40 +89,51 @@ class ColumnFormat:
     def __init__(self, columns: Sequence[str], *, follow_header: bool) -> None:
         self._columns = list(columns)
         self._follow_header = follow_header
-        self._proposed: list[str] = []
+        self._headers: dict[str, list[str]] = {}
         self._separator = " "
 
     def __call__(self, text: str) -> Fields:
-        # Once `21,5;900` has been read, the broken line `21,5` must not pass for two columns.
-        separator = min(separator_of(text), self._separator, key=_SEPARATORS.index)
-        cells = split_cells(text, separator)
-        if self._is_header(cells):
-            self._proposed = cells if self._follow_header else []
+        separator = separator_of(text)
+        if self._is_header(text, separator) or text.startswith("#"):
             return []
-        columns = self._proposed if _fit(cells, self._proposed) else self._columns
+        cells = split_cells(text, separator)
+        # A header counts only once values of its shape follow, which a greeting rarely has.
+        header = self._headers.get(separator, [])
+        columns = header if _fits(cells, header) else self._columns
         if not columns:
-            raise BadLineError("came before any header; set `columns` for when it is missed")
+            raise BadLineError("came before any header; set `columns` for when that is missed")
         if len(columns) == 1:
-            cells = [text.strip()]
-        if not _fit(cells, columns):
+            cells = [text]
+        else:
+            self._check(cells, columns, separator)
+        self._columns, self._headers = columns, {}
+        return [(name, cell) for name, cell in zip(columns, cells, strict=False) if name]
+
+    def _is_header(self, text: str, separator: str) -> bool:
+        names = header_names(text)
+        if not names or not self._follow_header:
+            return names == self._columns != []
+        # Among values, a line of words of the same shape may be a message instead.
+        if len(names) == len(self._columns) and set(names).isdisjoint(self._columns):
+            return False
+        self._headers[separator] = names
+        return True
+
+    def _check(self, cells: list[str], columns: list[str], separator: str) -> None:
+        if not _fits(cells, columns):
             raise BadLineError(f"does not have the {len(columns)} columns expected")
-        if not any(parse_number(cell) is not None for cell in cells) and len(columns) > 1:
-            return self._without_numbers(columns, cells)
-        self._columns, self._proposed, self._separator = columns, [], separator
-        return [(name, cell) for name, cell in zip(columns, cells, strict=False) if name]
-
-    def _without_numbers(self, columns: list[str], cells: list[str]) -> Fields:
-        return [(name, cell) for name, cell in zip(columns, cells, strict=False) if name]
-
-    def _is_header(self, cells: list[str]) -> bool:
-        return cells == self._columns or (
-            self._follow_header and not self._columns and all(c[:1].isalpha() for c in cells)
-        )
+        # `Found 2` is a message, though it has two columns.
+        if not (all if separator == " " else any)(map(is_reading, cells)):
+            raise BadLineError("has words where numbers belong")
+        # After `21,5;900`, the broken line `21,5` must not pass for two columns.
+        before, self._separator = self._separator, separator
+        if _SEPARATORS.index(separator) > _SEPARATORS.index(before):
+            raise BadLineError(f"lacks the separator {before!r} of the line before")
 
 
-def _fit(cells: list[str], columns: list[str]) -> bool:
+def _fits(cells: list[str], columns: list[str]) -> bool:
     """Many sketches print a separator after the last value too."""
-    return bool(columns) and len(cells) >= len(columns) and cells[len(columns) :] in ([], [""])
+    return 0 < len(columns) <= len(cells) and cells[len(columns) :] in ([], [""])
 
 
 class PatternFormat:

@@ -1,6 +1,7 @@
 """Where a register is, and what its words mean."""
 
 import struct
+from array import array
 from collections.abc import Sequence
 from typing import Literal
 
@@ -13,6 +14,7 @@ Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 ADDRESSES = 65_536
 MOST_REGISTERS = 125
 MOST_BITS = 2000
+BIT_TABLES = ("coil", "discrete")
 
 _TABLE_BY_DIGIT: dict[int, Table] = {0: "coil", 1: "discrete", 3: "input", 4: "holding"}
 _STRUCT_CODES: dict[ValueType, str] = {
@@ -42,6 +44,19 @@ def locate(number: int) -> tuple[Table, int]:
     return _TABLE_BY_DIGIT[digit], ordinal - 1
 
 
+def number_of(table: Table, address: int) -> str:
+    """How a manual that counts from 1 writes this address."""
+    digit = next(digit for digit, named in _TABLE_BY_DIGIT.items() if named == table)
+    return f"{digit}{address + 1:0{4 if address < 9999 else 5}}"
+
+
+def numbering_hint(table: Table, address: int) -> str:
+    if table not in BIT_TABLES and 30_001 <= address <= 49_999 and address != 40_000:
+        meant = locate(address)[1]
+        return f"if the manual says {address}, write `number = {address}`, which is address {meant}"
+    return f"addresses count from 0, so a manual may call this one {number_of(table, address)}"
+
+
 def width(value_type: ValueType) -> int:
     """How many 16-bit registers a value takes."""
     return struct.calcsize(_STRUCT_CODES[value_type]) // 2
@@ -54,4 +69,13 @@ def decode_words(words: Sequence[int], value_type: ValueType, order: Order) -> i
     byte_order = "<" if order in ("BADC", "DCBA") else ">"
     packed = struct.pack(f"{byte_order}{len(words)}H", *words)
     value: int | float = struct.unpack(_STRUCT_CODES[value_type], packed)[0]
+    return _shortest_float32(value) if value_type == "float32" else value
+
+
+def _shortest_float32(value: float) -> float:
+    """229.01 rather than 229.00999450683594, so that it equals the figure in a manual."""
+    for digits in 6, 7, 8:
+        short = float(f"{value:.{digits}g}")
+        if array("f", [short])[0] == value:
+            return short
     return value
