@@ -10,7 +10,6 @@ import uvicorn
 
 from wearline.errors import InputError, WearlineError
 from wearline_server.access.guards import check_exposure
-from wearline_server.ingest.intake import Intake
 from wearline_server.ingest.subscriber import ingesting
 from wearline_server.jobs import running_jobs
 from wearline_server.mqtt.embedded import embedded_broker
@@ -21,7 +20,7 @@ from wearline_server.operations.subject import MONITORING
 from wearline_server.services import Job, Services, Subject
 from wearline_server.settings import Settings
 from wearline_server.stores import open_services
-from wearline_server.subjects import RECORDERS, SUBJECTS
+from wearline_server.subjects import SUBJECTS
 from wearline_server.web.app import create_app
 
 
@@ -40,7 +39,7 @@ def running_server(settings: Settings) -> Iterator[Services]:
         link = BrokerLink(
             address or stack.enter_context(embedded_broker(services)), services.health
         )
-        stack.enter_context(ingesting(services, link, Intake(services, RECORDERS)))
+        stack.enter_context(ingesting(services, link))
         jobs = [job for subject in subjects for job in subject.jobs]
         if not settings.ingest_only:
             publisher = RetainedPublisher(services.database, link)

@@ -14,11 +14,15 @@ from wearline_server.settings import Settings
 from wearline_server.telemetry.store import TelemetryStore
 
 
+Recorder = Callable[[Connection, Delivery], None]
+
+
 @dataclass(frozen=True)
 class Services:
     settings: Settings
     database: Database
     telemetry: TelemetryStore
+    recorders: Sequence[Recorder]
     health: Health = field(default_factory=Health)
     metrics: Metrics = field(default_factory=Metrics)
 
@@ -29,9 +33,6 @@ class Job:
 
     run: Callable[[Services], None]
     every_s: float
-
-
-Recorder = Callable[[Connection, Delivery], None]
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from wearline_server.database import Database
 from wearline_server.database.migrate import migrate
 from wearline_server.services import Services
 from wearline_server.settings import Settings
+from wearline_server.subjects import RECORDERS
 from wearline_server.telemetry import open_telemetry
 
 
@@ -16,4 +17,4 @@ def open_services(settings: Settings) -> Iterator[Services]:
     with closing(Database(settings.database, settings.data_folder)) as database:
         migrate(database)
         with closing(open_telemetry(settings)) as telemetry:
-            yield Services(settings, database, telemetry)
+            yield Services(settings, database, telemetry, RECORDERS)

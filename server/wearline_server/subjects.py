@@ -5,12 +5,13 @@ from wearline_server.alerts.subject import ALERTS
 from wearline_server.availability.subject import AVAILABILITY
 from wearline_server.crew.subject import CREW
 from wearline_server.dashboard.subject import DASHBOARD
-from wearline_server.fleet.recording import record_fleet
+from wearline_server.fleet.subject import FLEET
+from wearline_server.ingest.subject import INGEST
 from wearline_server.operations.subject import MONITORING, OPERATIONS
-from wearline_server.services import Subject
 
 SUBJECTS = (
-    Subject(record=record_fleet),
+    FLEET,
+    INGEST,
     AVAILABILITY,
     CREW,
     ALERTS,

@@ -5,7 +5,7 @@ from tests.support.server import incoming
 from wearline_server.ingest.intake import Intake
 from wearline_server.settings import Settings
 from wearline_server.stores import open_services
-from wearline_server.subjects import RECORDERS, SUBJECTS
+from wearline_server.subjects import SUBJECTS
 from wearline_server.web.app import create_app
 
 
@@ -25,7 +25,7 @@ def services(tmp_path, database_url):
 
 @pytest.fixture
 def intake(services):
-    return Intake(services, RECORDERS)
+    return Intake(services)
 
 
 @pytest.fixture

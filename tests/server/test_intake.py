@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import time
 
@@ -10,11 +11,9 @@ from wearline_server.clock import DAY, SECOND
 from wearline_server.errors import StoreUnavailableError
 from wearline_server.fleet.heartbeats import NEW_SPOOL, SHARED_ID, load_agents
 from wearline_server.fleet.machines import load_machine, load_machines
-from wearline_server.fleet.tables import machines
 from wearline_server.ingest import set_aside
 from wearline_server.ingest.intake import Intake
 from wearline_server.mqtt.link import Incoming
-from wearline_server.subjects import RECORDERS
 from wearline_server.telemetry.store import Channel
 
 BATCH_TOPIC = "wearline/v1/pi-01/batch"
@@ -111,7 +110,14 @@ def test_a_batch_that_trips_a_recorder_blocks_no_other(services):
             raise ZeroDivisionError("no threes")
 
     messages = [incoming(wear(seq, 0.1)) for seq in range(1, 7)]
-    assert receipted(Intake(services, [*RECORDERS, fussy]).take(messages)) == [1, 2, 3, 4, 5, 6]
+    assert receipted(Intake(dataclasses.replace(services, recorders=[fussy])).take(messages)) == [
+        1,
+        2,
+        3,
+        4,
+        5,
+        6,
+    ]
     assert reasons(services) == ["no threes"]
 
 
@@ -133,13 +139,18 @@ def test_an_agent_cannot_report_for_the_machine_of_another(services, send):
     assert reasons(services) == ["Machine lathe-1 belongs to agent pi-01."]
 
 
-def test_readings_set_aside_are_stored_once_the_machine_is_handed_over(services, send, intake):
+def test_readings_set_aside_are_stored_once_the_machine_is_handed_over(
+    services, send, intake, client
+):
     send(status())
     send(wear(1, 0.3), agent="pi-02")
     intake.take([Incoming(BATCH_TOPIC, b"junk")])
-    with services.database.writing() as connection:
-        connection.execute(machines.update().values(agent="pi-02"))
-    intake.retry_set_aside()
+    assert [group["agent"] for group in client.get("/api/v1/set-aside").json()] == [
+        "pi-01",
+        "pi-02",
+    ]
+    client.patch("/api/v1/machines/lathe-1", json={"agent": "pi-02"}).raise_for_status()
+    client.post("/api/v1/set-aside/retry").raise_for_status()
     assert stored(services) == [0.3]
     assert len(reasons(services)) == 1
 

@@ -2,7 +2,6 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-import wearline_server.runtime  # noqa: F401  (defines every table)
 from wearline.errors import NewerFormatError
 from wearline_server.database import metadata
 from wearline_server.database.migrate import migrate

@@ -17,10 +17,10 @@ def run(arguments: argparse.Namespace) -> None:
     settings = settings_from(arguments)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("wearline_server").setLevel(logging.INFO)
-    stopping = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stopping.set())
     with running_server(settings):
+        stopping = threading.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: stopping.set())
         role = "An ingest worker" if settings.ingest_only else "Wearline"
         print(f"{role} is running at {settings.url}", flush=True)
         stopping.wait()

@@ -20,7 +20,7 @@ from wearline_server.ingest.decoding import Content, machines_in, read_message, 
 from wearline_server.ingest.delivery import Delivery, Sent
 from wearline_server.ingest.set_aside import Refusal
 from wearline_server.mqtt.link import Incoming
-from wearline_server.services import Recorder, Services
+from wearline_server.services import Services
 from wearline_server.telemetry.store import Channel, PastForecast, Telemetry
 
 log = logging.getLogger(__name__)
@@ -62,8 +62,8 @@ class _Sorted:
 
 
 class Intake:
-    def __init__(self, services: Services, recorders: Sequence[Recorder]) -> None:
-        self._services, self._recorders = services, recorders
+    def __init__(self, services: Services) -> None:
+        self._services = services
 
     def take(self, messages: Sequence[Incoming]) -> list[tuple[str, Receipt]]:
         """Return receipts by agent. After StoreUnavailableError, offer the messages again."""
@@ -120,7 +120,7 @@ class Intake:
             services.metrics.expired.inc(services.telemetry.write(_telemetry_of(batches)))
             services.health.report("telemetry writes")
         with services.database.writing() as connection:
-            for record in self._recorders:
+            for record in services.recorders:
                 record(connection, delivery)
             set_aside.keep(connection, group.refusals, delivery.received)
         services.health.report("database writes")

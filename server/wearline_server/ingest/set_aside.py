@@ -46,6 +46,15 @@ def keep(connection: Connection, refusals: Sequence[Refusal], received: int) -> 
     upsert(connection, set_aside, rows)
 
 
+def summarise(connection: Connection) -> list[tuple[str, str, int, int]]:
+    """Agent, reason, count and latest time of the hundred newest kinds of refusal."""
+    kind, latest = (set_aside.c.agent, set_aside.c.reason), func.max(set_aside.c.received)
+    query = select(*kind, func.count(), latest).group_by(*kind).order_by(latest.desc()).limit(100)
+    return [
+        (agent, reason, count, time) for agent, reason, count, time in connection.execute(query)
+    ]
+
+
 def kept_messages(database: Database) -> Iterator[tuple[str, Incoming]]:
     """Each message with its digest, oldest first."""
     with database.reading() as connection:

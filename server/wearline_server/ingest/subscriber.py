@@ -13,7 +13,9 @@ from wearline_server.settings import Settings
 
 
 @contextmanager
-def ingesting(services: Services, link: BrokerLink, intake: Intake) -> Iterator[None]:
+def ingesting(services: Services, link: BrokerLink) -> Iterator[None]:
+    intake = Intake(services)
+
     def store(messages: Sequence[Incoming]) -> None:
         for agent, receipt in intake.take(messages):
             link.send(topic(agent, "receipt"), encode(receipt))

@@ -1,0 +1,57 @@
+"""Lives and durations in plain words, the same on pages and in alerts."""
+
+import math
+
+from wearline.messages import Life
+
+_UNITS = (("year", 8766.0), ("month", 730.5), ("day", 24.0), ("hour", 1.0), ("minute", 1 / 60))
+_SMALLEST_COUNT = {"month": 3, "minute": 1}
+
+
+def calendar_hours(life: Life, wear_time: float | None) -> float | None:
+    """How long that wear time takes at the machine's usage; None if that cannot be said.
+
+    Where usage is unknown or nil, hours are taken as round the clock, which errs on the safe side.
+    """
+    usage = life.usage or (1.0 if life.clock_unit == "h" else None)
+    if wear_time is None or usage is None:
+        return 0.0 if wear_time == 0 else None
+    hours = wear_time / usage
+    return hours if math.isfinite(hours) else None
+
+
+def duration(hours: float, *, round_down: bool = False) -> str:
+    """Such as "40 minutes" or "12 days". Round a safe life down: it must never grow."""
+    if hours > 100 * _UNITS[0][1]:
+        return "over 100 years"
+    for name, length in _UNITS:
+        if hours >= _SMALLEST_COUNT.get(name, 2) * length:
+            count = math.floor(hours / length + 1e-9) if round_down else round(hours / length)
+            return f"{count} {name}{'' if count == 1 else 's'}"
+    return "under a minute"
+
+
+def life_left(life: Life) -> str:
+    """Such as "about 12 days, 7 at worst", where the worst is the 5 % life."""
+    if life.status == "exceeded":
+        return "past its limit"
+    if life.rul_p05 is None or (life.rul_p50 is None and life.status == "learning"):
+        return "still learning" if life.status == "learning" else "no end in sight"
+    worst = _amount(life, life.rul_p05, round_down=True)
+    if life.rul_p50 is None:
+        return f"no end in sight, {worst} at worst"
+    likely = _amount(life, life.rul_p50)
+    if not likely[0].isdigit():
+        return likely
+    if worst.partition(" ")[2] == likely.partition(" ")[2]:
+        worst = worst.partition(" ")[0]
+    return f"about {likely}, {worst} at worst"
+
+
+def _amount(life: Life, wear_time: float, *, round_down: bool = False) -> str:
+    hours = calendar_hours(life, wear_time)
+    if hours is not None:
+        return duration(hours, round_down=round_down)
+    step = 10 ** max(len(str(int(wear_time))) - 2, 0)
+    count = (math.floor if round_down else round)(wear_time / step) * step
+    return f"{count:,} {life.clock_unit}"
