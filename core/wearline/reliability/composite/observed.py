@@ -1,0 +1,87 @@
+"""The survival that a test showed, from lives or from a table."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from wearline.errors import InputError
+from wearline.reliability import _checks as check
+from wearline.reliability._checks import Floats, Numbers
+from wearline.reliability._lives import checked_lives
+
+__all__ = ["ObservedSurvival"]
+
+# A longer curve is thinned evenly by rank, which leaves the mean misfit almost as it is.
+_MOST_POINTS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedSurvival:
+    """The share surviving at rising times; build one with `from_lives` or `from_table`.
+
+    `at_risk` and `failures` count the items behind each step, if their number is known.
+    """
+
+    times: Floats
+    survival: Floats
+    at_risk: Floats | None = None
+    failures: Floats | None = None
+
+    @classmethod
+    def from_lives(
+        cls, times: Numbers, failed: Numbers | None = None, counts: Numbers | None = None
+    ) -> Self:
+        """From the time at which each item failed or, if not `failed`, was last seen working.
+
+        The i-th of N failures stands at 1 - i/(N + 1). With survivors taken off early this
+        becomes prod (r + 1 - d)/(r + 1), for d failures among r at risk (Herd-Johnson).
+        """
+        ended, lasting = checked_lives(times, failed, counts)
+        if not len(ended.times):
+            raise InputError("failed marks no failure, so there is nothing to fit.")
+        check.positive("times of failure", ended.times)
+        steps, step_of = np.unique(np.r_[ended.times, lasting.times], return_inverse=True)
+        failures = np.bincount(step_of, np.r_[ended.counts, 0 * lasting.counts]).astype(float)
+        leaving = np.bincount(step_of, np.r_[ended.counts, lasting.counts])
+        at_risk = leaving[::-1].cumsum(dtype=float)[::-1]
+        seen = failures > 0
+        survival = np.cumprod(1 - failures / (at_risk + 1))
+        return cls(steps[seen], survival[seen], at_risk[seen], failures[seen])
+
+    @classmethod
+    def from_table(cls, times: Numbers, survival: Numbers, *, units: int | None = None) -> Self:
+        """From the share still working at each inspection. Bounds need the number of `units`."""
+        ages = check.non_negative("times", check.series("times", times))
+        shares = check.probability("survival", check.series("survival", survival))
+        check.same_length(times=ages, survival=shares)
+        order = np.lexsort((-shares, ages))
+        ages, shares = ages[order], shares[order]
+        if (np.diff(shares) > 0).any():
+            raise InputError("survival must not rise with time.")
+        if shares[-1] == 1:
+            raise InputError("survival never falls below 1, so there is nothing to fit.")
+        if (shares[ages == 0] < 1).any():
+            raise InputError("survival must be 1 at time 0.")
+        ages, shares = ages[ages > 0], shares[ages > 0]
+        if units is None:
+            return cls(ages, shares)
+        working = check.count("units", units, least=1) * np.r_[1, shares]
+        return cls(ages, shares, working[:-1], -np.diff(working))
+
+    def points(self) -> tuple[Floats, Floats]:
+        """The times and shares to fit. A share of 0 says only that all had failed earlier."""
+        usable = int(np.count_nonzero(self.survival))
+        rows = np.linspace(0, usable - 1, min(usable, _MOST_POINTS)).round().astype(int)
+        return self.times[rows], self.survival[rows]
+
+    def redrawn(self, generator: np.random.Generator) -> "ObservedSurvival":
+        """Another curve that these counts could have come from.
+
+        Whatever the law, the true share that survives a step is Beta(r + 1 - d, d).
+        """
+        if self.at_risk is None or self.failures is None:
+            raise InputError("bounds need the number of units behind a table of survival.")
+        steps, seen = np.ones_like(self.times), self.failures > 0
+        steps[seen] = generator.beta((self.at_risk + 1 - self.failures)[seen], self.failures[seen])
+        return ObservedSurvival(self.times, steps.cumprod() * (self.survival > 0))

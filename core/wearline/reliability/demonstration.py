@@ -1,0 +1,141 @@
+"""What a test shows about reliability, and how large a test must be to show it.
+
+Every confidence is one-sided. For a two-sided level b, pass (1 + b) / 2.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from scipy import stats
+
+from wearline.errors import InputError
+from wearline.reliability import _checks as check
+from wearline.reliability._checks import Numbers
+
+__all__ = [
+    "ReliabilityBounds",
+    "convert_lognormal",
+    "convert_normal",
+    "convert_weibull",
+    "failure_mode_ceiling",
+    "mixed_evidence_bound",
+    "reliability_bounds",
+    "sample_size_for_width",
+    "sample_size_to_show",
+    "time_to_show_mtbf",
+]
+
+
+@dataclass(frozen=True)
+class ReliabilityBounds:
+    lower: float
+    estimate: float
+    upper: float
+
+
+def reliability_bounds(
+    tested: int, failures: int, *, confidence: float, method: Literal["exact", "normal"] = "exact"
+) -> ReliabilityBounds:
+    """Bounds from m failures among n items, drawn from a population ten times larger or more.
+
+    "exact" (Clopper-Pearson): Beta^-1(1 - g; n - m, m + 1) and Beta^-1(g; n - m + 1, m).
+    "normal": R +- z sqrt(R (1 - R) / n), which needs over 10 failures and over 10 survivors.
+    """
+    n = check.count("tested", tested, least=1)
+    m = check.count("failures", failures, most=n)
+    check.open_probability("confidence", confidence)
+    estimate = (n - m) / n
+    if check.one_of("method", method, ("exact", "normal")) == "exact":
+        lower = stats.beta.isf(confidence, n - m, m + 1) if m < n else 0
+        upper = stats.beta.ppf(confidence, n - m + 1, m) if m else 1
+    elif min(m, n - m) > 10:
+        half_width = stats.norm.ppf(confidence) * math.sqrt(estimate * (1 - estimate) / n)
+        lower, upper = max(estimate - half_width, 0), min(estimate + half_width, 1)
+    else:
+        raise InputError('method "normal" needs over 10 failures and over 10 survivors.')
+    return ReliabilityBounds(float(lower), estimate, float(upper))
+
+
+def sample_size_to_show(reliability: float, *, confidence: float, failures: int = 0) -> int:
+    """The fewest items whose exact lower bound reaches `reliability`, if so many fail.
+
+    With no failure this is ceil(ln(1 - g) / ln R).
+    """
+    check.open_probability("reliability", reliability)
+    check.open_probability("confidence", confidence)
+    rejecting = check.count("failures", failures) + 1
+    return rejecting + int(stats.nbinom.ppf(confidence, rejecting, 1 - reliability))
+
+
+def sample_size_for_width(reliability: float, *, width: float, confidence: float) -> int:
+    """Items needed for bounds `width` apart, in a large sample: n = 4 z^2 R (1 - R) / width^2."""
+    variance = check.open_probability("reliability", reliability) * (1 - reliability)
+    z = float(stats.norm.ppf(check.open_probability("confidence", confidence)))
+    return max(math.ceil(4 * z**2 * variance / check.open_probability("width", width) ** 2), 1)
+
+
+def time_to_show_mtbf(mtbf: float, *, confidence: float, failures: int = 0) -> float:
+    """Running time, summed over all specimens, that shows an exponential MTBF.
+
+    t = MTBF chi2(g, 2m + 2) / 2; with no failure, MTBF ln(1 / (1 - g)).
+    """
+    check.open_probability("confidence", confidence)
+    freedom = 2 * check.count("failures", failures) + 2
+    return check.positive("mtbf", mtbf) * float(stats.chi2.ppf(confidence, freedom)) / 2
+
+
+def convert_normal(
+    reliability: float, *, tested_time: float, required_time: float, cv: float
+) -> float:
+    """Reliability at another time, for normal life: u = (t/t_u - 1) / cv + u_u t/t_u."""
+    ratio = _time_ratio(reliability, tested_time, required_time)
+    tested_quantile = stats.norm.isf(reliability)
+    if 1 + check.positive("cv", cv) * tested_quantile <= 0:
+        raise InputError(f"no normal life with cv {cv:g} has a reliability of {reliability:g}.")
+    return float(stats.norm.sf((ratio - 1) / cv + tested_quantile * ratio))
+
+
+def convert_lognormal(
+    reliability: float, *, tested_time: float, required_time: float, log10_deviation: float
+) -> float:
+    """Reliability at another time, for lognormal life: u = lg(t/t_u) / S_lg + u_u."""
+    ratio = _time_ratio(reliability, tested_time, required_time)
+    shift = math.log10(ratio) / check.positive("log10_deviation", log10_deviation)
+    return float(stats.norm.sf(shift + stats.norm.isf(reliability)))
+
+
+def convert_weibull(
+    reliability: float, *, tested_time: float, required_time: float, shape: float
+) -> float:
+    """Reliability at another time, for Weibull life: ln R = (t/t_u)^shape ln R_u."""
+    ratio = _time_ratio(reliability, tested_time, required_time)
+    return math.exp(ratio ** check.positive("shape", shape) * math.log(reliability))
+
+
+def _time_ratio(reliability: float, tested_time: float, required_time: float) -> float:
+    check.open_probability("reliability", reliability)
+    required_time = check.positive("required_time", required_time)
+    return required_time / check.positive("tested_time", tested_time)
+
+
+def mixed_evidence_bound(*, tested: Numbers, calculated: Numbers = ()) -> float:
+    """A series system's lower bound: the least tested bound times the calculated reliabilities.
+
+    The `tested` bounds come from tests without a failure, all at one confidence.
+    """
+    weakest = check.probability("tested", check.series("tested", tested)).min()
+    others = check.probability("calculated", check.series("calculated", calculated, least=0))
+    return float(weakest * others.prod())
+
+
+def failure_mode_ceiling(
+    *, requirements: int, parts: int, moving_joints: int, fixed_joints: int
+) -> int:
+    """The most failure modes that a machine can have: D + 4 V + 2 M + L."""
+    return (
+        check.count("requirements", requirements)
+        + 4 * check.count("parts", parts)
+        + 2 * check.count("moving_joints", moving_joints)
+        + check.count("fixed_joints", fixed_joints)
+    )

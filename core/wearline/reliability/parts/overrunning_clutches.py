@@ -1,0 +1,147 @@
+"""Roller overrunning clutches: the wedge, whether its rollers grip, and contact strength."""
+
+import math
+from dataclasses import dataclass
+
+from scipy import integrate, stats
+
+from wearline.errors import InputError
+from wearline.reliability import _checks as check
+from wearline.reliability.load_strength import Margin, normal_margin
+from wearline.reliability.parts._links import LinkShift
+from wearline.reliability.quantity import Quantity, Value, positive_quantity
+
+__all__ = ["RollerGrip", "Wedge", "friction_angle_deg", "roller_contact_margin"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wedge:
+    """A roller between the race and a flat that lies `flat_distance_mm` from the axis."""
+
+    race_diameter_mm: float
+    roller_diameter_mm: float
+    flat_distance_mm: float
+    eccentricity_mm: float = 0
+
+    def __post_init__(self) -> None:
+        for name in ("race_diameter_mm", "roller_diameter_mm", "flat_distance_mm"):
+            check.positive(name, getattr(self, name))
+        check.finite("eccentricity_mm", self.eccentricity_mm)
+        self._angle_deg()
+
+    @property
+    def angle_deg(self) -> float:
+        """alpha = acos((2 h + d + 2 e) / (D - d))."""
+        return self._angle_deg()
+
+    def angle_deviation_deg(
+        self,
+        *,
+        race_mm: float = 0,
+        roller_mm: float = 0,
+        flat_mm: float = 0,
+        eccentricity_mm: float = 0,
+    ) -> float:
+        """A sixth of the worst-case range, for these tolerances upward from the sizes.
+
+        Race and eccentricity vary between clutches; flat and roller, within one.
+        """
+        widest = self._angle_deg(race=check.non_negative("race_mm", race_mm))
+        flat = check.non_negative("flat_mm", flat_mm)
+        narrowest = self._angle_deg(
+            roller=check.non_negative("roller_mm", roller_mm),
+            flat=flat + check.non_negative("eccentricity_mm", eccentricity_mm),
+        )
+        return Quantity.from_band(narrowest, widest).deviation
+
+    def torque_nm(self, *, contact_force_n: float, rollers: int) -> float:
+        """F z D sin(alpha / 2) / 2."""
+        force = check.positive("contact_force_n", contact_force_n)
+        arm_m = 0.5e-3 * self.race_diameter_mm * math.sin(math.radians(self.angle_deg / 2))
+        return force * check.count("rollers", rollers, least=1) * arm_m
+
+    def _angle_deg(self, race: float = 0, roller: float = 0, flat: float = 0) -> float:
+        roller += self.roller_diameter_mm
+        height = 2 * (self.flat_distance_mm + flat + self.eccentricity_mm) + roller
+        room = self.race_diameter_mm + race - roller
+        if not 0 < height < room:
+            raise InputError("race_diameter_mm leaves the roller no wedge above the flat.")
+        return math.degrees(math.acos(height / room))
+
+
+def friction_angle_deg(friction: Value) -> Quantity:
+    """atan(f), from the coefficient of friction."""
+    f = positive_quantity("friction", friction)
+    return Quantity(math.atan(f.mean), f.deviation / (1 + f.mean**2)).scaled(180 / math.pi)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RollerGrip:
+    """A roller grips if the friction angle is at least half the wedge angle.
+
+    The two angles carry their scatter between clutches, and the two deviations that between
+    the rollers of one clutch. M is the mean reserve; B and W are those two scatters of it.
+    """
+
+    friction_angle_deg: Value
+    wedge_angle_deg: Value
+    friction_deviation_deg: float
+    wedge_deviation_deg: float
+
+    def __post_init__(self) -> None:
+        positive_quantity("friction_angle_deg", self.friction_angle_deg)
+        positive_quantity("wedge_angle_deg", self.wedge_angle_deg)
+        check.non_negative("friction_deviation_deg", self.friction_deviation_deg)
+        check.non_negative("wedge_deviation_deg", self.wedge_deviation_deg)
+
+    def self_aligning(self) -> Margin:
+        """Three rollers on a floating member, which evens out their differences: u = -M / B."""
+        return self._margin(LinkShift(0, 0))
+
+    def one_roller(self) -> Margin:
+        """A given roller: u = -M / sqrt(B^2 + W^2)."""
+        return self._margin(LinkShift(0, 1))
+
+    def all_rollers(self, rollers: int) -> Margin:
+        """The worst roller: u = -(M - mu W) / sqrt(B^2 + eps^2 W^2)."""
+        return self._margin(_largest_normal(rollers))
+
+    def any_roller(self, rollers: int) -> float:
+        """1 - (1 - R_one)^z. Optimistic, since it overlooks the scatter that rollers share."""
+        count = check.count("rollers", rollers, least=1)
+        return 1 - self.one_roller().failure_probability ** count
+
+    def _margin(self, shift: LinkShift) -> Margin:
+        friction = positive_quantity("friction_angle_deg", self.friction_angle_deg)
+        half_wedge = positive_quantity("wedge_angle_deg", self.wedge_angle_deg).scaled(0.5)
+        within = math.hypot(self.friction_deviation_deg, self.wedge_deviation_deg / 2)
+        worst = Quantity(
+            friction.mean - shift.location * within,
+            math.hypot(friction.deviation, shift.scatter * within),
+        )
+        return normal_margin(worst, half_wedge)
+
+
+def roller_contact_margin(
+    stress_mpa: float, *, limit_mpa: Value, torque_cv: float, rollers: int
+) -> Margin:
+    """The weakest contact against the Hertz stress, which has half the torque's cv."""
+    stress = Quantity.from_cv(
+        check.positive("stress_mpa", stress_mpa), check.non_negative("torque_cv", torque_cv) / 2
+    )
+    limit = positive_quantity("limit_mpa", limit_mpa)
+    return normal_margin(_largest_normal(rollers).weakest(limit), stress)
+
+
+def _largest_normal(rollers: int) -> LinkShift:
+    """The mean and deviation of the largest of so many standard normal values."""
+    n = check.count("rollers", rollers, least=1)
+
+    def moment(order: int) -> float:
+        area, _ = integrate.quad(
+            lambda z: z**order * n * stats.norm.pdf(z) * stats.norm.cdf(z) ** (n - 1), -9, 9
+        )
+        return float(area)
+
+    mean = moment(1)
+    return LinkShift(mean, math.sqrt(moment(2) - mean**2))

@@ -1,0 +1,136 @@
+"""Limits that hold a stated share of healthy readings, with a stated confidence."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+from scipy import optimize, stats
+
+from wearline.errors import InputError
+from wearline.reliability import _checks as check
+from wearline.reliability._checks import Floats, Numbers
+
+__all__ = ["Method", "Side", "ToleranceLimits", "tolerance_factor", "tolerance_limits"]
+
+Side: TypeAlias = Literal["both", "upper", "lower"]
+Method: TypeAlias = Literal["normal", "lognormal", "ranks"]
+
+# Chance alone raises each doubt about one sound baseline in a thousand.
+_DOUBT_LEVEL = 0.001
+_LEAST_FOR_DOUBTS = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class ToleranceLimits:
+    """`mean` and `deviation` describe the readings; a lognormal `factor` is for their logarithms.
+
+    `doubts` names what the baseline contradicts: "law" (the assumed shape), "steady" (no
+    trend) and "independent" (no reading follows from the one before).
+    """
+
+    lower: float | None
+    upper: float | None
+    readings: int
+    mean: float
+    deviation: float
+    factor: float | None
+    doubts: tuple[str, ...]
+
+
+def tolerance_factor(
+    readings: int, *, share: float, confidence: float, side: Side = "both"
+) -> float:
+    """The exact k for which mean +- k sd holds at least `share` of a normal population.
+
+    One side: k = t'(confidence; n - 1, z sqrt(n)) / sqrt(n), by the non-central t law.
+    Both: confidence = E[P(chi2(n - 1) > (n - 1) r^2 / k^2)] over the error e of the sample
+    mean, where r is the half-width about e that holds `share`.
+    """
+    n = check.count("readings", readings, least=2)
+    _check_request(share, confidence, side)
+    if side != "both":
+        return float(stats.nct.ppf(confidence, n - 1, stats.norm.ppf(share) * n**0.5) / n**0.5)
+    errors = np.linspace(-8, 8, 321)
+    weights = stats.norm.pdf(errors) * (errors[1] - errors[0])
+    squared_widths = stats.ncx2.ppf(share, 1, errors**2 / n)
+
+    def shortfall(log_k: float) -> float:
+        held = stats.chi2.sf((n - 1) * squared_widths / math.exp(2 * log_k), n - 1)
+        return float(np.average(held, weights=weights) - confidence)
+
+    return math.exp(optimize.brentq(shortfall, -60, 60))
+
+
+def tolerance_limits(
+    baseline: Numbers,
+    *,
+    share: float,
+    confidence: float,
+    side: Side = "both",
+    method: Method = "normal",
+) -> ToleranceLimits:
+    """Limits from independent readings of a healthy machine, given in the order taken.
+
+    "ranks" assumes no law: its limits are readings themselves, so it needs many more.
+    """
+    _check_request(share, confidence, side)
+    check.one_of("method", method, get_args(Method))
+    values = check.series("baseline", baseline, least=2)
+    if np.ptp(values) == 0:
+        raise InputError(f"baseline has no scatter to set limits from: it is always {values[0]:g}.")
+    scores, factor = values, None
+    if method == "ranks":
+        ends = _rank_limits(values, share, confidence, side)
+    else:
+        if method == "lognormal":
+            scores = np.log(check.positive("a lognormal baseline", values))
+        factor = tolerance_factor(len(values), share=share, confidence=confidence, side=side)
+        ends = scores.mean() + np.array([-factor, factor]) * scores.std(ddof=1)
+        if method == "lognormal":
+            ends = np.exp(ends)
+    return ToleranceLimits(
+        lower=None if side == "upper" else float(ends[0]),
+        upper=None if side == "lower" else float(ends[1]),
+        readings=len(values),
+        mean=float(values.mean()),
+        deviation=float(values.std(ddof=1)),
+        factor=factor,
+        doubts=_doubts(scores, normal=method != "ranks"),
+    )
+
+
+def _check_request(share: float, confidence: float, side: Side) -> None:
+    check.open_probability("share", share)
+    check.open_probability("confidence", confidence)
+    check.one_of("side", side, get_args(Side))
+
+
+def _rank_limits(values: Floats, share: float, confidence: float, side: Side) -> Floats:
+    """Wilks: with r ranks cut off in all, the confidence is P(Binomial(n, 1 - share) >= r)."""
+    ends = 2 if side == "both" else 1
+    ranks = np.arange(ends, len(values) + 1, ends)
+    depth = int((stats.binom.sf(ranks - 1, len(values), 1 - share) >= confidence).sum())
+    if depth == 0:
+        needed = ends + stats.nbinom.ppf(confidence, ends, 1 - share)
+        raise InputError(
+            f"baseline needs {needed:.0f} readings for limits by ranks at this share and "
+            f"confidence, but has {len(values)}."
+        )
+    return np.sort(values)[[depth - 1, -depth]]
+
+
+def _doubts(scores: Floats, *, normal: bool) -> tuple[str, ...]:
+    n = len(scores)
+    if n < _LEAST_FOR_DOUBTS:
+        return ()
+    standard = (scores - scores.mean()) / scores.std()
+    # Shapiro's p-value holds up to 5000 readings.
+    thinned = standard[:: math.ceil(n / 5000)]
+    lag_correlation = standard[1:] @ standard[:-1] / n
+    p_values = {
+        "law": (stats.shapiro(thinned).pvalue if np.ptp(thinned) else 0) if normal else 1,
+        "steady": stats.kendalltau(np.arange(n), standard).pvalue,
+        "independent": stats.norm.sf(lag_correlation * math.sqrt(n)),
+    }
+    return tuple(name for name, p_value in p_values.items() if p_value < _DOUBT_LEVEL)
