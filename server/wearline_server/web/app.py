@@ -2,16 +2,13 @@
 
 from collections.abc import Sequence
 
-from fastapi import FastAPI, Request
-from fastapi.responses import JSONResponse
+from fastapi import FastAPI
 
 from wearline import __version__
-from wearline.errors import WearlineError
 from wearline_server.access.guards import install_guards
-from wearline_server.errors import ConflictError, NotFoundError, StoreUnavailableError
 from wearline_server.services import Services, Subject
-
-_STATUS = {NotFoundError: 404, ConflictError: 409, StoreUnavailableError: 503}
+from wearline_server.web.failures import explain_failures
+from wearline_server.web.static_files import mount_static_files
 
 
 def create_app(services: Services, subjects: Sequence[Subject]) -> FastAPI:
@@ -21,11 +18,7 @@ def create_app(services: Services, subjects: Sequence[Subject]) -> FastAPI:
     for subject in subjects:
         for router in subject.routers:
             app.include_router(router)
-    app.add_exception_handler(WearlineError, _explain)
+    mount_static_files(app)
+    explain_failures(app)
     install_guards(app, services)
     return app
-
-
-def _explain(_: Request, error: Exception) -> JSONResponse:
-    status = next((code for kind, code in _STATUS.items() if isinstance(error, kind)), 400)
-    return JSONResponse({"detail": str(error)}, status)

@@ -1,0 +1,63 @@
+// Makes an element match a newer copy of itself, touching only what differs, so that focus,
+// selection and scrolling survive. Give rows an id, and they are followed when their order changes.
+
+const FIELDS = "input, select, textarea";
+
+export function morph(old, fresh) {
+  if (old.nodeType !== Node.ELEMENT_NODE) {
+    if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
+    return;
+  }
+  if (old.matches("dialog[open], [data-keep], form[data-edited]") || old.isEqualNode(fresh)) return;
+  if (old.matches(FIELDS) && old === document.activeElement) return;
+  if (old.matches("details")) fresh.open = old.open;
+  for (const { name } of [...old.attributes]) {
+    if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+  }
+  for (const { name, value } of fresh.attributes) {
+    if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  }
+  morphChildren(old, fresh);
+}
+
+function morphChildren(parent, fresh) {
+  const unused = group(parent.childNodes);
+  const wanted = [...fresh.childNodes].map((child) => {
+    const match = unused.get(identity(child))?.shift();
+    if (match) morph(match, child);
+    return match ?? child;
+  });
+  for (const node of [...unused.values()].flat()) {
+    if (!holdsOpenDialog(node)) node.remove();
+  }
+  let place = parent.firstChild;
+  for (const node of wanted) {
+    if (node === place) {
+      place = place.nextSibling;
+    } else if (node.contains(document.activeElement)) {
+      // Moving it would drop its focus and close its dialog, so the others move around it.
+      place = node.nextSibling;
+    } else {
+      parent.insertBefore(node, place);
+    }
+  }
+}
+
+// A button or form must never be reused for another action while the user is aiming at it.
+function identity(node) {
+  return `${node.nodeName} ${node.getAttribute?.("id")} ${node.dataset?.api}`;
+}
+
+function group(nodes) {
+  const groups = new Map();
+  for (const node of nodes) {
+    const key = identity(node);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(node);
+  }
+  return groups;
+}
+
+function holdsOpenDialog(node) {
+  return node.contains(document.querySelector("dialog[open]"));
+}
