@@ -71,7 +71,10 @@ class KaplanMeier:
     upper: Floats
     """Pointwise bounds from Greenwood's variance on ln(-ln P); 0 and 1 where P is 0."""
     plotting_positions: Floats
-    """Survival for probability paper: 1 - i/(N + 1), with ranks i adjusted for survivors."""
+    """Survival for probability paper: 1 - i/(N + 1).
+
+    The ranks i are adjusted for survivors, and averaged over failures at the same time.
+    """
 
     def survival_at(self, time: float) -> float:
         """The step curve's value. Past the longest life seen, the data say nothing more."""
@@ -100,5 +103,6 @@ def kaplan_meier(
         error = np.sqrt(np.cumsum(ended / (at_risk * (at_risk - ended)))) / -np.log(survival)
         lower = np.where(survival > 0, survival ** np.exp(z * error), 0)
         upper = np.where(survival > 0, survival ** np.exp(-z * error), 1)
-    positions = np.cumprod(1 - ended / (at_risk + 1))
+    before = np.r_[1, np.cumprod(1 - ended / (at_risk + 1))][:-1]
+    positions = before * (1 - (ended + 1) / 2 / (at_risk + 1))
     return KaplanMeier(moments[steps], at_risk, ended, survival, lower, upper, positions)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,24 +19,16 @@ from wearline.reliability.mtbf import Bounds
 __all__ = ["LAWS", "Bounds", "LifeFit", "Ranking", "fit", "rank_laws"]
 
 
-class _Family(NamedTuple):
-    parameters: tuple[str, ...]
-    build: Callable[..., Law]
-    estimate: Callable[[Lives], _likelihood.Estimate]
-
-
-_FAMILIES = {
-    "exponential": _Family(("mean",), laws.exponential, _likelihood.exponential),
-    "weibull": _Family(("shape", "scale"), laws.weibull, _likelihood.weibull),
-    "normal": _Family(("mu", "sigma"), laws.normal, _likelihood.normal),
-    "truncated_normal": _Family(
-        ("mu", "sigma"), laws.truncated_normal, _likelihood.truncated_normal
-    ),
-    "lognormal": _Family(("mu", "sigma"), laws.lognormal, _likelihood.lognormal),
-    "gamma": _Family(("shape", "scale"), laws.gamma, _likelihood.gamma),
-    "rayleigh": _Family(("scale",), laws.rayleigh, _likelihood.rayleigh),
+_ESTIMATORS = {
+    "exponential": _likelihood.exponential,
+    "weibull": _likelihood.weibull,
+    "normal": _likelihood.normal,
+    "truncated_normal": _likelihood.truncated_normal,
+    "lognormal": _likelihood.lognormal,
+    "gamma": _likelihood.gamma,
+    "rayleigh": _likelihood.rayleigh,
 }
-LAWS = tuple(_FAMILIES)
+LAWS = tuple(_ESTIMATORS)
 
 
 @dataclass(frozen=True)
@@ -56,7 +48,7 @@ class LifeFit:
 
     @cached_property
     def distribution(self) -> Law:
-        return _FAMILIES[self.law].build(**self.parameters)
+        return laws.from_parameters(self.law, self.parameters)
 
     @property
     def aic(self) -> float:
@@ -106,9 +98,12 @@ class LifeFit:
 
     @cached_property
     def _neighbours(self) -> tuple[Floats, list[tuple[Law, Law]]]:
-        build, at = _FAMILIES[self.law].build, np.array([*self.parameters.values()])
+        def shifted(step: Floats) -> Law:
+            moved = zip(self.parameters.items(), step, strict=True)
+            return laws.from_parameters(self.law, {name: at + by for (name, at), by in moved})
+
         steps = 1e-4 * np.sqrt(np.diag(self.covariance))
-        return steps, [(build(*at + step), build(*at - step)) for step in np.diag(steps)]
+        return steps, [(shifted(step), shifted(-step)) for step in np.diag(steps)]
 
 
 @dataclass(frozen=True)
@@ -165,19 +160,19 @@ def _lives_to_fit(times: Numbers, failed: Numbers | None, counts: Numbers | None
 
 
 def _fit(law: str, lives: Lives) -> LifeFit:
-    family, (failures, survivors) = _FAMILIES[law], lives
+    failures, survivors = lives
     # A unit that has not run yet says nothing about life.
     used = Group(*(column[survivors.times > 0] for column in survivors))
     try:
         with np.errstate(all="ignore"):
-            found = family.estimate(Lives(failures, used))
+            found = _ESTIMATORS[law](Lives(failures, used))
         if not np.isfinite(found.covariance).all() or np.diag(found.covariance).min() <= 0:
             raise InputError("times leave its parameters undetermined")
     except InputError as error:
         raise InputError(f"the {law} law cannot be fitted: {error}.") from None
     return LifeFit(
         law,
-        dict(zip(family.parameters, found.parameters.tolist(), strict=True)),
+        dict(zip(laws.PARAMETERS[law], found.parameters.tolist(), strict=True)),
         tuple(map(tuple, found.covariance.tolist())),
         float(found.log_likelihood),
         int(failures.counts.sum()),

@@ -120,14 +120,13 @@ class PowerLaw:
 def fit_power_law(histories: Iterable[FailureHistory], *, confidence: float = 0.9) -> PowerLaw:
     """The Crow-AMSAA process by maximum likelihood: a repair leaves a unit as old as it was.
 
-    The bounds rest on 2*shape*sum(ln(end/t)) being chi-square, with two degrees of freedom for
-    each failure that does not end its history.
+    All units share one law. The shape's chi-square bounds are exact for one unit, or for units
+    watched equally long; otherwise their degrees of freedom follow the Fisher information.
     """
     tail = (1 - check.open_probability("confidence", confidence)) / 2
     units = _units(histories)
     times, ends = np.concatenate([u.times for u in units]), np.array([u.end for u in units])
-    earliness = sum(np.log(unit.end / unit.times).sum() for unit in units)
-    if not earliness:
+    if not any((unit.times < unit.end).any() for unit in units):
         raise InputError("histories must hold a failure before the end of watching.")
     log_times, log_ends = np.log(times / ends.max()), np.log(ends / ends.max())
 
@@ -139,8 +138,11 @@ def fit_power_law(histories: Iterable[FailureHistory], *, confidence: float = 0.
         high *= 2
     shape = float(optimize.brentq(score, least, high))
     scale = ends.max() * (np.exp(shape * log_ends).sum() / len(times)) ** (1 / shape)
-    inner = sum(len(unit.inner_times) for unit in units)
-    bounds = special.gammaincinv(inner, [tail, 1 - tail]) / earliness
+    spread = np.cov(log_ends, aweights=special.softmax(shape * log_ends), bias=True)
+    evidence = len(times) * (1 + shape**2 * spread)
+    longest = units[ends.argmax()]
+    spent_on_the_end = len(longest.times) - len(longest.inner_times)
+    bounds = shape * special.gammaincinv(evidence - spent_on_the_end, [tail, 1 - tail]) / evidence
     return PowerLaw(shape, float(scale), Bounds(*bounds.tolist()))
 
 

@@ -1,7 +1,7 @@
 """Life laws as frozen scipy distributions, from the parameters that handbooks quote."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from scipy import optimize, special, stats
 
@@ -10,9 +10,11 @@ from wearline.reliability import _checks as check
 from wearline.reliability._derived import Curve, Law, derived_law
 
 __all__ = [
+    "PARAMETERS",
     "Law",
     "exponential",
     "from_moments",
+    "from_parameters",
     "gamma",
     "lognormal",
     "mixture",
@@ -81,6 +83,26 @@ def gamma(shape: float, scale: float) -> Law:
 def rayleigh(scale: float) -> Law:
     """P = exp(-t^2/(2*scale^2)): the hazard grows in step with age. The scale is the mode."""
     return _freeze(stats.rayleigh, scale=check.positive("scale", scale))
+
+
+_BY_NAME: dict[str, tuple[Callable[..., Law], tuple[str, ...]]] = {
+    "exponential": (exponential, ("mean",)),
+    "weibull": (weibull, ("shape", "scale")),
+    "normal": (normal, ("mu", "sigma")),
+    "truncated_normal": (truncated_normal, ("mu", "sigma")),
+    "lognormal": (lognormal, ("mu", "sigma")),
+    "gamma": (gamma, ("shape", "scale")),
+    "rayleigh": (rayleigh, ("scale",)),
+}
+PARAMETERS = {law: names for law, (_, names) in _BY_NAME.items()}
+
+
+def from_parameters(law: str, parameters: Mapping[str, float]) -> Law:
+    """The law of this name, from the `PARAMETERS` that a fit gives for it."""
+    build, names = _BY_NAME[check.one_of("law", law, _BY_NAME)]
+    if set(parameters) != set(names):
+        raise InputError(f"the parameters of the {law} law must be {' and '.join(names)}.")
+    return build(**parameters)
 
 
 def from_moments(law: str, mean: float, *, cv: float | None = None, sd: float | None = None) -> Law:

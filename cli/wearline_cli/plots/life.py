@@ -1,0 +1,93 @@
+"""A fitted law on probability paper, and the cumulative failures of repairable units."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wearline.reliability.empirical import KaplanMeier
+from wearline.reliability.fitting import LifeFit
+from wearline.reliability.flow import CumulativeFailures, PowerLaw
+from wearline.reliability.paper import height
+from wearline_cli.output import format_cell
+from wearline_cli.plots import MODEL, READINGS, figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PAPER = {"normal": "normal", "truncated_normal": "normal", "lognormal": "lognormal"}
+_PERCENT_FAILED = np.array(
+    [1e-7, 1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.1, 0.3, 1, 3, 10, 25, 50, 75, 90, 99, 99.99]
+)
+_MOST_POINTS = 2000
+
+
+def plot_probability(path: Path | str, fit: LifeFit, seen: KaplanMeier, confidence: float) -> None:
+    """Weibull paper serves the laws that have none of their own; gamma is a curve on it."""
+    paper = _PAPER.get(fit.law, "weibull")
+
+    def up(survival: ArrayLike) -> NDArray[np.float64]:
+        return np.asarray(height(paper, np.clip(survival, 1e-15, 1 - 1e-15)))
+
+    shown = _thinned(seen.times)
+    points, positions = seen.times[shown], seen.plotting_positions[shown]
+    # Reach past the points, and at least to the B10 life.
+    beyond = max(positions[-1] / 2, 1 - 1.5 * (1 - positions[-1]))
+    ends = np.array([1 - (1 - positions[0]) / 2, min(beyond, 0.85)])
+    reach = np.r_[points, fit.distribution.isf(ends)]
+    if paper == "normal":
+        times = np.linspace(max(reach.min(), 0), 1.02 * reach.max(), 60)
+    else:
+        times = np.geomspace(reach[reach > 0].min() / 1.05, 1.05 * reach.max(), 60)
+    band = up([fit.survival_bounds(time, confidence=confidence) for time in times])
+
+    with figure(path) as drawing:
+        axes = drawing.subplots()
+        axes.plot(points, up(positions), "o", color=READINGS, ms=4, label="Failures")
+        axes.plot(times, up(fit.distribution.sf(times)), color=MODEL, label="Fitted law")
+        label = f"{100 * confidence:g} % bounds"
+        axes.fill_between(times, *band.T, color=MODEL, alpha=0.15, lw=0, label=label)
+        axes.set_yticks(up(1 - _PERCENT_FAILED / 100), [f"{p:g}" for p in _PERCENT_FAILED])
+        if paper != "normal":
+            _use_log_time(axes, decades=np.log10(times[-1] / times[0]))
+        values = ", ".join(f"{name} {format_cell(v)}" for name, v in fit.parameters.items())
+        axes.set(
+            title=f"{fit.law.replace('_', ' ').capitalize()} law: {values} "
+            f"({fit.failures} failed, {fit.survivors} not)",
+            xlabel="Time",
+            ylabel=f"Failed, % ({paper.capitalize()} paper)",
+            xlim=times[[0, -1]],
+            ylim=up(ends),
+        )
+        axes.legend(loc="upper left")
+
+
+def plot_cumulative_failures(path: Path | str, seen: CumulativeFailures, process: PowerLaw) -> None:
+    times = np.linspace(0, seen.times[-1], 200)
+    with figure(path) as drawing:
+        axes = drawing.subplots()
+        steps = np.r_[0, seen.times], np.r_[0, seen.mean]
+        axes.step(*steps, where="post", color=READINGS, label="Seen")
+        expected = [process.expected_failures(time) for time in times]
+        axes.plot(times, expected, color=MODEL, label=f"Power law, shape {process.shape:.3g}")
+        axes.set(title="Mean cumulative failures", xlabel="Time", ylabel="Failures per unit")
+        axes.legend(loc="upper left")
+
+
+def _thinned(times: NDArray[np.float64]) -> NDArray[np.intp]:
+    """Points in the crowded middle only hide each other; those in the tails all stay."""
+    if len(times) <= _MOST_POINTS:
+        return np.arange(len(times))
+    from_an_end = np.geomspace(1, len(times) / 2, _MOST_POINTS // 2).astype(np.intp)
+    return np.unique(np.r_[from_an_end - 1, len(times) - from_an_end])
+
+
+def _use_log_time(axes: "Axes", *, decades: float) -> None:
+    """matplotlib's own labels for this scale are formulas, which these plots do not typeset."""
+    from matplotlib.ticker import LogLocator
+
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_locator(LogLocator(subs=(2, 3, 5) if decades > 0.7 else "all"))
+    axes.xaxis.set_minor_formatter("{x:g}" if decades < 3 else "")
