@@ -1,0 +1,81 @@
+"""One occurrence of an alert, and how it is kept."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import msgspec
+from sqlalchemy import Connection, Row, Select
+
+from wearline_server.alerts.conditions import Kind
+from wearline_server.alerts.life_cycle import Course, Ending
+from wearline_server.alerts.tables import alerts
+
+
+class Key(NamedTuple):
+    """What an alert is about. At most one alert of a key is open."""
+
+    kind: Kind
+    subject: str
+    """A machine; for `offline` an agent, or nothing where the server has lost the broker."""
+    part: str = ""
+    """The parameter of a `limit` or `life` alert."""
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """What an alert says, as of the last time that its symptoms were seen."""
+
+    title: str
+    detail: str
+    agent: str | None
+    machines: tuple[str, ...]
+    lines: tuple[str, ...]
+    parameters: tuple[str, ...] = ()
+    safe_life_h: float | None = None
+    act_by: int | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Alert:
+    id: int = 0
+    """Nought until it is stored."""
+    revision: int = 0
+    kind: Kind
+    subject: str
+    part: str
+    course: Course = field(default_factory=Course)
+    report: Report
+    began: int
+    observed: int
+    """From `began` to here, this alert accounts for whatever the agent's record shows."""
+    life_started: int | None = None
+    raised: int | None = None
+    cleared: int | None = None
+    ending: Ending | None = None
+    from_backlog: bool = False
+    """It was over by the time that the server learned of it."""
+    answered: int | None = None
+    answered_by: str | None = None
+    note: str = ""
+
+    @property
+    def key(self) -> Key:
+        return Key(self.kind, self.subject, self.part)
+
+
+def select_alerts(connection: Connection, query: Select[Any]) -> list[Alert]:
+    return [_from_row(row) for row in connection.execute(query)]
+
+
+def uncleared_alerts(connection: Connection) -> list[Alert]:
+    """Those that are open, and those still pending."""
+    return select_alerts(connection, alerts.select().where(alerts.c.cleared.is_(None)))
+
+
+def _from_row(row: Row[Any]) -> Alert:
+    return msgspec.convert(row._asdict(), Alert)
+
+
+def to_row(alert: Alert) -> dict[str, Any]:
+    names = (each.name for each in fields(alert) if each.name != "id")
+    return {name: msgspec.to_builtins(getattr(alert, name), order="sorted") for name in names}

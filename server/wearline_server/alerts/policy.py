@@ -1,0 +1,55 @@
+"""What a plant chooses: lead times, and how long to wait for an agent or an answer."""
+
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+from sqlalchemy import Connection
+
+from wearline_server.alerts import tables
+from wearline_server.alerts.conditions import MINUTE, LeadTime
+from wearline_server.alerts.life_cycle import Severity
+from wearline_server.database import upsert
+from wearline_server.fleet.machines import Machine
+
+Scope = Literal["fleet", "model", "machine"]
+FLEET: tuple[Scope, str] = ("fleet", "")
+
+
+@dataclass(frozen=True)
+class LeadTimes:
+    chosen: dict[tuple[Scope, str], LeadTime]
+
+    def of(self, machine: Machine) -> LeadTime:
+        """Its own, or else its model's, or else the fleet's."""
+        own = self.chosen.get(("machine", machine.id))
+        return own or self.chosen.get(("model", machine.model)) or self.chosen[FLEET]
+
+
+@dataclass(frozen=True)
+class Timing:
+    """An escalation time of nought means never."""
+
+    offline_after_min: float = 1
+    escalate_warning_after_min: float = 24 * 60
+    escalate_critical_after_min: float = 30
+
+    def escalate_after(self, severity: Severity) -> int | None:
+        critical = severity == "critical"
+        minutes = self.escalate_critical_after_min if critical else self.escalate_warning_after_min
+        return int(minutes * MINUTE) or None
+
+
+def load_lead_times(connection: Connection) -> LeadTimes:
+    chosen = {FLEET: LeadTime()}
+    for scope, name, warning_h, critical_h in connection.execute(tables.lead_times.select()):
+        chosen[scope, name] = LeadTime(warning_h, critical_h, fleet_wide=scope == "fleet")
+    return LeadTimes(chosen)
+
+
+def load_timing(connection: Connection) -> Timing:
+    return Timing(**{row.name: row.minutes for row in connection.execute(tables.timings.select())})
+
+
+def save_timing(connection: Connection, timing: Timing) -> None:
+    rows = [{"name": name, "minutes": minutes} for name, minutes in asdict(timing).items()]
+    upsert(connection, tables.timings, rows)

@@ -1,0 +1,111 @@
+"""The words of each kind of alert."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from wearline.messages import Life
+from wearline_server.alerts.alert import Report
+from wearline_server.clock import DAY, END_OF_TIME, HOUR
+from wearline_server.fleet.heartbeats import Agent
+from wearline_server.fleet.machines import Machine, Parameter
+from wearline_server.wording import calendar_hours, duration, life_left
+
+_NAMED_AT_MOST = 4
+_STALE = HOUR
+
+
+def limit_report(machine: Machine, parameter: Parameter, level: float | None, time: int) -> Report:
+    title = f"{machine.title}: {parameter.name} is past its limit"
+    detail = _standing(parameter, level)
+    return _of_machine(machine, title, detail, [parameter.name], safe_life_h=0.0, act_by=time)
+
+
+def life_report(machine: Machine, parameter: Parameter, life: Life, now: int) -> Report:
+    """For typed readings, `life` is counted down to `now`."""
+    outlook = f"reaches its limit in {life_left(life)}"
+    if not life.rul_p50:
+        outlook = "may have reached its limit"
+    detail = _standing(parameter, life.level)
+    if now - life.time >= _STALE:
+        detail += f" The last reading is {duration((now - life.time) / HOUR)} old."
+    act_by = None
+    measured = parameter.life or life
+    if (hours := calendar_hours(measured, measured.rul_p05)) is not None:
+        act_by = min(measured.time + int(min(hours * HOUR, 36500 * DAY)), END_OF_TIME)
+    safe_life_h = calendar_hours(life, life.rul_p05)
+    return _of_machine(
+        machine,
+        f"{machine.title}: {parameter.name} {outlook}",
+        detail,
+        [parameter.name],
+        # Three figures are more than a forecast knows, and keep a countdown from churning.
+        safe_life_h=None if safe_life_h is None else float(f"{safe_life_h:.3g}"),
+        act_by=act_by,
+    )
+
+
+def sensor_report(machine: Machine, faults: Mapping[str, str]) -> Report:
+    names = sorted(faults)
+    sharing: dict[str, list[str]] = defaultdict(list)
+    for name in names:
+        sharing[faults[name]].append(name)
+    causes = [f"{_listed(group)}: {fault}." for fault, group in sharing.items()]
+    what = f"the sensor of {names[0]} has" if len(names) == 1 else f"{len(names)} sensors have"
+    detail = " ".join([*causes[:_NAMED_AT_MOST], "Check the sensor and its cable."])
+    return _of_machine(machine, f"{machine.title}: {what} a fault", detail, names)
+
+
+def offline_report(agent: Agent, machines: Sequence[Machine]) -> Report:
+    unwatched = _listed([machine.title for machine in machines])
+    return Report(
+        f"{unwatched}: agent {agent.id} is offline",
+        "No readings or forecasts arrive. Check the agent's power and network.",
+        agent.id,
+        tuple(machine.id for machine in machines),
+        _lines_of(machines),
+    )
+
+
+def deaf_report(machines: Sequence[Machine], problem: str) -> Report:
+    detail = f"No machine is being watched: {problem}. Agents keep their readings meanwhile."
+    return Report("The server cannot hear its agents", detail, None, (), _lines_of(machines))
+
+
+def _of_machine(
+    machine: Machine,
+    title: str,
+    detail: str,
+    parameters: Sequence[str],
+    safe_life_h: float | None = None,
+    act_by: int | None = None,
+) -> Report:
+    place = machine.agent, (machine.id,), _lines_of([machine]), tuple(parameters)
+    return Report(title, detail, *place, safe_life_h, act_by)
+
+
+def _standing(parameter: Parameter, level: float | None) -> str:
+    limits = [limit for limit in (parameter.lower, parameter.upper) if limit is not None]
+    if level is None:
+        return ""
+    unit = f" {parameter.unit}" if parameter.unit else ""
+    if not limits:
+        return f"It stands at {level:.4g}{unit}."
+    nearest = min(limits, key=lambda limit: abs(limit - level))
+    return f"It stands at {_figure(level, nearest)}{unit}; the limit is {nearest:.10g}{unit}."
+
+
+def _figure(level: float, limit: float) -> str:
+    """Three figures, or as many as it takes to tell the level from the limit."""
+    rounded = (float(f"{level:.{figures}g}") for figures in range(3, 9))
+    close = (each for each in rounded if abs(each - level) <= abs(limit - level) / 10)
+    return f"{next(close, level):.8g}"
+
+
+def _listed(names: Sequence[str]) -> str:
+    if len(names) > _NAMED_AT_MOST:
+        names = [*names[: _NAMED_AT_MOST - 1], f"{len(names) - _NAMED_AT_MOST + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _lines_of(machines: Sequence[Machine]) -> tuple[str, ...]:
+    return tuple(sorted({machine.line for machine in machines} - {""}))

@@ -1,0 +1,67 @@
+"""Who is told what: puts a notice in the outbox of each route that wants it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from sqlalchemy import Connection, select
+
+from wearline_server.alerts.alert import Alert
+from wearline_server.alerts.life_cycle import Notice, Severity
+from wearline_server.alerts.tables import outbox, routes
+
+MessageState = Literal["waiting", "delivered", "failed", "withdrawn"]
+
+
+@dataclass(frozen=True)
+class Route:
+    id: int
+    name: str
+    url: str = field(repr=False)
+    service: str
+    lines: list[str]
+    """None of them means all of them."""
+    severity: Severity
+    """The least that it wants."""
+    escalation: bool
+    """It hears only of alerts that nobody has answered."""
+    all_clear: bool
+    next_try: int
+    failures: int
+    problem: str | None
+    last_delivered: int | None
+
+    def covers(self, alert: Alert) -> bool:
+        on_its_line = not self.lines or not set(self.lines).isdisjoint(alert.report.lines)
+        return on_its_line and self.severity in ("warning", alert.course.severity)
+
+
+def load_routes(connection: Connection) -> dict[int, Route]:
+    rows = connection.execute(routes.select().order_by(routes.c.id))
+    return {row.id: Route(**row._asdict()) for row in rows}
+
+
+def queue_notice(connection: Connection, alert: Alert, notice: Notice, now: int) -> None:
+    every = load_routes(connection).values()
+    sent = select(outbox.c.route, outbox.c.state).filter_by(alert=alert.id)
+    earlier = {(route, state) for route, state in connection.execute(sent)}
+    if notice == "cleared":
+        wanted = [] if alert.ending == "superseded" else [r for r in every if r.all_clear]
+        chosen = [route for route in wanted if (route.id, "delivered") in earlier]
+    else:
+        covering = [route for route in every if route.covers(alert)]
+        chosen = [route for route in covering if not route.escalation]
+        if notice == "escalated":
+            chosen = [route for route in covering if route.escalation] or chosen
+    # A message is worded as it leaves, so one that still waits will tell this news too.
+    rows = [
+        {"route": route.id, "alert": alert.id, "notice": notice, "created": now, "state": "waiting"}
+        for route in chosen
+        if (route.id, "waiting") not in earlier
+    ]
+    if rows:
+        connection.execute(outbox.insert(), rows)
+
+
+def withdraw_messages(connection: Connection, alert: Alert) -> None:
+    waiting = outbox.update().filter_by(alert=alert.id, state="waiting")
+    connection.execute(waiting.values(state="withdrawn"))

@@ -1,0 +1,113 @@
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Integer,
+    Table,
+    Text,
+)
+
+from wearline_server.database import metadata
+from wearline_server.fleet.tables import machine_column
+
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("revision", BigInteger, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("subject", Text, nullable=False, index=True),
+    Column("part", Text, nullable=False),
+    Column("course", JSON, nullable=False),
+    Column("report", JSON, nullable=False),
+    Column("began", BigInteger, nullable=False),
+    Column("observed", BigInteger, nullable=False),
+    Column("life_started", BigInteger),
+    Column("raised", BigInteger, index=True),
+    Column("cleared", BigInteger, index=True),
+    Column("ending", Text),
+    Column("from_backlog", Boolean, nullable=False),
+    Column("answered", BigInteger),
+    Column("answered_by", Text),
+    Column("note", Text, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+replaced_lives = Table(
+    "alert_replaced_lives",
+    metadata,
+    machine_column(),
+    Column("parameter", Text, primary_key=True),
+    Column("life_started", BigInteger, nullable=False),
+    Column("entered", BigInteger, nullable=False),
+)
+
+sensor_events = Table(
+    "alert_sensor_events",
+    metadata,
+    machine_column(),
+    Column("parameter", Text, primary_key=True),
+    Column("time", BigInteger, primary_key=True),
+    Column("fault", Text),
+)
+
+reviews = Table(
+    "alert_reviews",
+    metadata,
+    machine_column(),
+    Column("kind", Text, primary_key=True),
+    Column("part", Text, primary_key=True),
+    Column("time", BigInteger, primary_key=True),
+    Column("received", BigInteger, primary_key=True),
+)
+
+lead_times = Table(
+    "alert_lead_times",
+    metadata,
+    Column("scope", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("warning_h", Double, nullable=False),
+    Column("critical_h", Double, nullable=False),
+)
+
+timings = Table(
+    "alert_timings",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("minutes", Double, nullable=False),
+)
+
+routes = Table(
+    "alert_routes",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("url", Text, nullable=False),
+    Column("service", Text, nullable=False),
+    Column("lines", JSON, nullable=False),
+    Column("severity", Text, nullable=False),
+    Column("escalation", Boolean, nullable=False),
+    Column("all_clear", Boolean, nullable=False),
+    Column("next_try", BigInteger, nullable=False, server_default="0"),
+    Column("failures", Integer, nullable=False, server_default="0"),
+    Column("problem", Text),
+    Column("last_delivered", BigInteger),
+    sqlite_autoincrement=True,
+)
+
+outbox = Table(
+    "alert_outbox",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("route", ForeignKey(routes.c.id, ondelete="CASCADE"), nullable=False, index=True),
+    Column("alert", ForeignKey(alerts.c.id, ondelete="CASCADE"), nullable=False, index=True),
+    Column("notice", Text, nullable=False),
+    Column("created", BigInteger, nullable=False),
+    Column("state", Text, nullable=False, index=True),
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Column("problem", Text),
+    sqlite_autoincrement=True,
+)
