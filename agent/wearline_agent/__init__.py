@@ -1,1 +1,7 @@
-"""The agent: wear clocks, forecasts, the spool and the MQTT uplink."""
+"""The agent: reads sensors, forecasts residual life, and delivers every reading to the server."""
+
+from wearline_agent.agent import run_agent
+from wearline_agent.config import Config, load_config
+from wearline_agent.recorder import Recorder
+
+__all__ = ["Config", "Recorder", "load_config", "run_agent"]

@@ -13,7 +13,7 @@ from msgspec import inspect
 
 from wearline.errors import InputError
 
-__all__ = ["parse_config", "suggest"]
+__all__ = ["decode_text", "parse_config", "suggest"]
 
 Settings = TypeVar("Settings")
 KeyPath = tuple[str | int, ...]
@@ -39,7 +39,7 @@ def parse_config(data: bytes, kind: type[Settings], source: str) -> Settings:
     Unknown keys are always refused. A ValueError from a Struct's `__post_init__` is reported
     with the table that caused it. Text values are not repeated, since they may be secrets.
     """
-    document = _parse_toml(_decode(data), source)
+    document = _parse_toml(decode_text(data), source)
     mistake = next(_find_mistakes(document, inspect.type_info(kind), ()), None)
     if mistake is None:
         try:
@@ -58,7 +58,8 @@ def suggest(word: str, choices: Collection[str]) -> str:
     return f"use one of {', '.join(choices)}." if choices else "there is none to choose from."
 
 
-def _decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
+    """A small file as an editor saved it, with plain line ends."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

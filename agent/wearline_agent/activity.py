@@ -1,0 +1,142 @@
+"""Whether a machine runs, idles or has failed, and the spans of time that prove it."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from wearline.messages import SensedState, StateSpan
+from wearline_agent.cadence import Cadence
+from wearline_agent.config import StateConfig
+from wearline_agent.sensor import Conversion
+from wearline_bridge import Frame
+
+# Puts the readings on either side of a silence in order, since a part may be changed in it.
+_RESUMPTION_S = 1e-3
+
+
+class StateSignal:
+    """The conditions of `[machine.state]`, on the latest value of each name in them."""
+
+    def __init__(
+        self,
+        config: StateConfig,
+        sources: Mapping[str, tuple[str, str]],
+        conversions: Mapping[str, Conversion],
+    ) -> None:
+        self._running, *self._failed = conditions = config.conditions()
+        self._words = {name for condition in conditions for name in condition.words}
+        self.sources, self._conversions = sources, conversions
+        self._values: dict[str, float | str] = {}
+
+    def take(self, link: str, frame: Frame) -> bool:
+        """Returns whether the frame said anything of the state."""
+        heard = False
+        for name, (source, field) in self.sources.items():
+            if source == link and _has(frame, field):
+                heard = True
+                self._values.pop(name, None)
+                if (value := self._read(name, field, frame)) is not None:
+                    self._values[name] = value
+        return heard
+
+    def state(self) -> SensedState | None:
+        """None while a value is missing or faulty."""
+        if len(self._values) < len(self.sources):
+            return None
+        running, *failed = (c.evaluate(self._values) for c in (self._running, *self._failed))
+        if any(map(math.isnan, (running, *failed))):
+            return None
+        return "failed" if any(failed) else "running" if running else "idle"
+
+    def forget(self, link: str) -> None:
+        self._values = {n: v for n, v in self._values.items() if self.sources[n][0] != link}
+
+    def _read(self, name: str, field: str, frame: Frame) -> float | str | None:
+        raw = frame.values.get(field)
+        if name in self._words:
+            return frame.words.get(field, raw)
+        conversion = self._conversions.get(name)
+        if raw is None or conversion is None:
+            return raw
+        value = conversion.convert(raw)
+        return None if raw in conversion.sentinels or isinstance(value, str) else value
+
+
+def _has(frame: Frame, field: str) -> bool:
+    return field in frame.values or field in frame.faults or field in frame.words
+
+
+class Activity:
+    """A change of state counts once it has lasted `debounce_s`, from when it was first seen.
+
+    A span reaches from one sighting to another, and never across a silence.
+    """
+
+    def __init__(self, machine: str, config: StateConfig | None, cadence: Cadence) -> None:
+        self._machine, self.cadence = machine, cadence
+        self._debounce_s = config.debounce_s if config else 0.0
+        self._settle_s = config.settle_s if config else 0.0
+        self.state: SensedState | None = None
+        self.in_duty = False
+        """Running and settled, so that readings are comparable."""
+        self._start = self._end = self._reported_end = 0
+        self._began = self._counted_to = 0.0
+        self._change: tuple[SensedState, float, int] | None = None
+        self._closed: list[StateSpan] = []
+
+    def see(self, state: SensedState, monotonic: float, time: int) -> float:
+        """Returns the seconds of running that this sighting adds."""
+        if self.cadence.is_silent(monotonic):
+            self.interrupt()
+        self.cadence.hear(monotonic)
+        ran_s = 0.0
+        if self.state is None:
+            self._begin(state, monotonic, time)
+            ran_s = _RESUMPTION_S
+        if state != self.state:
+            if self._change is None or self._change[0] != state:
+                self._change = (state, monotonic, time)
+            if monotonic - self._change[1] >= self._debounce_s:
+                change = self._change
+                ran_s = self._extend(*change[1:])
+                self.interrupt()
+                self._begin(*change)
+        if state == self.state:
+            self._change = None
+            ran_s += self._extend(monotonic, time)
+        running = state == self.state == "running"
+        self.in_duty = running and monotonic - self._began >= self._settle_s
+        return ran_s
+
+    def interrupt(self) -> None:
+        """The state is unknown from the last sighting on."""
+        self._closed += self._open_span()
+        self.state, self.in_duty, self._change = None, False, None
+
+    def take_spans(self) -> tuple[list[StateSpan], list[StateSpan]]:
+        """The spans that have ended, and the one that goes on if it has grown."""
+        closed, self._closed = self._closed, []
+        grown = self._open_span() if self._end != self._reported_end else []
+        self._reported_end = self._end
+        return closed, grown
+
+    def shift(self, shift: Callable[[int], int]) -> None:
+        self._start, self._end = shift(self._start), shift(self._end)
+        if self._change:
+            self._change = (*self._change[:2], shift(self._change[2]))
+
+    def _begin(self, state: SensedState, monotonic: float, time: int) -> None:
+        self.state, self._start, self._end = state, time, time
+        self._began = self._counted_to = monotonic
+
+    def _extend(self, monotonic: float, time: int) -> float:
+        elapsed_s = max(monotonic - self._counted_to, 0.0)
+        self._counted_to += elapsed_s
+        self._end = time
+        return elapsed_s if self.state == "running" else 0.0
+
+    def _open_span(self) -> list[StateSpan]:
+        if self.state is None or self._end <= self._start:
+            return []
+        return [
+            StateSpan(machine=self._machine, state=self.state, start=self._start, end=self._end)
+        ]

@@ -1,0 +1,185 @@
+"""The agent process: one thread owns the monitor and the spool, and the others only post to it."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+
+from wearline.messages import LinkStatus
+from wearline_agent import systemd
+from wearline_agent.alarm import Alarm
+from wearline_agent.config import Config
+from wearline_agent.exchange import Exchange
+from wearline_agent.inbox import Inbox
+from wearline_agent.login import Login, read_login
+from wearline_agent.recorder import Recorder
+from wearline_agent.status import LocalStatus, StatusSocket, machine_statuses
+from wearline_bridge import Link
+
+log = logging.getLogger(__name__)
+
+PASS_S = 0.25
+TICK_S = 1.0
+# Forecasts cost the most, so the more parameters, the less often; but well within 10 s.
+REFRESH_S_PER_PARAMETER = 0.08
+LONGEST_REFRESH_S = 8.0
+COMMIT_READINGS = 20_000
+LAST_DELIVERY_S = 2.0
+
+
+def run_agent(config: Config, stopping: threading.Event) -> None:
+    """Run until `stopping` is set, then store everything and return."""
+    login = read_login(config.agent)
+    with (
+        Recorder(config, monotonic=time.monotonic(), system_time=time.time_ns()) as recorder,
+        closing(StatusSocket(config.agent.data_dir)) as status_socket,
+    ):
+        _Agent(config, login, recorder, status_socket).run(stopping)
+
+
+@dataclass
+class _Chore:
+    period_s: float
+    do: Callable[[float], object]
+    due: float = 0.0
+
+
+class _Agent:
+    def __init__(
+        self, config: Config, login: Login, recorder: Recorder, status_socket: StatusSocket
+    ) -> None:
+        self._config, self._login, self._status_socket = config, login, status_socket
+        self._recorder, self._monitor = recorder, recorder.monitor
+        self._inbox = Inbox()
+        self._links = [Link(c, partial(self._inbox.put_frames, c.name)) for c in config.links]
+        self._exchange = Exchange(
+            config, login, recorder, self._link_statuses, self._inbox.put_message
+        )
+        self._alarms = [Alarm(alarm, config.agent) for alarm in config.alarms]
+        self._uncommitted = 0
+        self._dropped = recorder.spool.dropped_readings
+        forecasts = sum(p.has_limit for machine in config.machines for p in machine.parameters)
+        refresh_s = min(max(forecasts * REFRESH_S_PER_PARAMETER, TICK_S), LONGEST_REFRESH_S)
+        self._chores = [
+            _Chore(min(TICK_S, config.agent.commit_s), self._tick),
+            _Chore(refresh_s, self._refresh),
+            _Chore(config.agent.commit_s, self._commit),
+            _Chore(60, self._report_drops),
+        ]
+        if period_s := systemd.watchdog_period_s():
+            self._chores.append(_Chore(period_s, lambda _: systemd.notify("WATCHDOG=1")))
+
+    def run(self, stopping: threading.Event) -> None:
+        for link in self._links:
+            link.start()
+        self._exchange.uplink.start()
+        log.info("Agent %s is running on %s.", self._config.agent.id, self._config.agent.data_dir)
+        systemd.notify("READY=1")
+        try:
+            while not stopping.is_set():
+                self._make_pass()
+        finally:
+            self._shut_down()
+
+    def _make_pass(self) -> None:
+        next_chore_s = min(chore.due for chore in self._chores) - time.monotonic()
+        self._empty_inbox(min(PASS_S, next_chore_s))
+        now = time.monotonic()
+        for chore in self._chores:
+            if now >= chore.due:
+                chore.due = now + chore.period_s
+                chore.do(now)
+        if self._uncommitted >= COMMIT_READINGS:
+            self._commit(now)
+        for alarm in self._alarms:
+            alarm.tick(now)
+        self._exchange.speak(now)
+        self._status_socket.answer(self._status)
+
+    def _empty_inbox(self, wait_s: float) -> None:
+        deliveries, messages = self._inbox.take(wait_s)
+        for link, frames in deliveries:
+            self._monitor.take(link, frames)
+            self._uncommitted += sum(len(frame.values) for frame in frames)
+        if messages:
+            self._see_system_time()
+        for message in messages:
+            self._exchange.hear(message)
+
+    def _see_system_time(self) -> None:
+        before, system_time, after = time.monotonic(), time.time_ns(), time.monotonic()
+        # A pause between the readings would look like a step of the clock.
+        if after - before < 0.1:
+            self._monitor.see_system_time(after, system_time)
+
+    def _tick(self, now: float) -> None:
+        self._see_system_time()
+        for status in self._link_statuses():
+            if not status.connected:
+                self._monitor.lose_link(status.name)
+        self._monitor.tick(now)
+
+    def _refresh(self, _: float) -> None:
+        self._exchange.offer(self._monitor.refresh_lives())
+        for alarm in self._alarms:
+            alarm.see(self._monitor.lives.values())
+
+    def _commit(self, now: float) -> None:
+        self._uncommitted = 0
+        self._recorder.commit(now)
+
+    def _report_drops(self, _: float) -> None:
+        before, self._dropped = self._dropped, self._recorder.spool.dropped_readings
+        if self._dropped > before:
+            log.error(
+                "The spool had no room, and dropped its %d oldest readings (%d in all).",
+                self._dropped - before,
+                self._dropped,
+            )
+
+    def _shut_down(self) -> None:
+        systemd.notify("STOPPING=1")
+        self._inbox.unbind()
+        for link in self._links:
+            link.stop()
+        self._empty_inbox(0)
+        self._monitor.flush()
+        now = time.monotonic()
+        self._refresh(now)
+        self._commit(now)
+        self._report_drops(now)
+        self._exchange.speak(now)
+        deadline = now + LAST_DELIVERY_S
+        while (
+            self._recorder.spool.backlog and self._exchange.server_answers(now) and now < deadline
+        ):
+            self._empty_inbox(deadline - now)
+            self._exchange.speak(now := time.monotonic())
+        self._exchange.uplink.stop()
+        for alarm in self._alarms:
+            alarm.stop()
+        log.info("Stopped, with %d batches in the spool.", self._recorder.spool.backlog)
+
+    def _link_statuses(self) -> tuple[LinkStatus, ...]:
+        return tuple(link.status() for link in self._links)
+
+    def _status(self) -> LocalStatus:
+        now, spool = time.monotonic(), self._recorder.spool
+        return LocalStatus(
+            agent=self._config.agent.id,
+            broker=str(self._login.broker),
+            connected=self._exchange.uplink.connected,
+            server_answers=self._exchange.server_answers(now),
+            clock_certain=self._monitor.clock.certain,
+            backlog=spool.backlog,
+            spool_bytes=spool.size_bytes(),
+            dropped_readings=spool.dropped_readings,
+            bad_messages=self._exchange.bad_messages,
+            alarms_on=sum(alarm.is_on for alarm in self._alarms),
+            problems=(*self._exchange.problems(now), *filter(None, [spool.problem])),
+            links=self._link_statuses(),
+            machines=machine_statuses(self._monitor),
+        )

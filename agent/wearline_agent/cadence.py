@@ -1,0 +1,39 @@
+"""How long a signal may be silent before it counts as gone."""
+
+from collections import deque
+from collections.abc import Iterable
+from statistics import median_low
+
+SHORTEST_SILENCE_S = 60.0
+FIRST_SILENCE_S = 600.0
+_BURST_S = 1.0
+
+
+class Cadence:
+    """Three usual gaps. The usual gap is a median, so that an outage does not become the norm."""
+
+    def __init__(self, monotonic: float, fixed_s: float | None, gaps_s: Iterable[float]) -> None:
+        self.last_heard = monotonic
+        self.gaps_s = deque(gaps_s, maxlen=5)
+        self._fixed_s = fixed_s
+        self._burst_began: float | None = None
+        self.limit_s = self._limit_s()
+
+    def hear(self, monotonic: float) -> None:
+        self.last_heard = monotonic
+        if self._burst_began is None:
+            self._burst_began = monotonic
+        elif monotonic - self._burst_began >= _BURST_S:
+            self.gaps_s.append(round(monotonic - self._burst_began, 1))
+            self._burst_began = monotonic
+            self.limit_s = self._limit_s()
+
+    def is_silent(self, monotonic: float) -> bool:
+        return monotonic - self.last_heard > self.limit_s
+
+    def _limit_s(self) -> float:
+        if self._fixed_s is not None:
+            return self._fixed_s
+        if not self.gaps_s:
+            return FIRST_SILENCE_S
+        return max(SHORTEST_SILENCE_S, 3 * median_low(self.gaps_s))

@@ -1,0 +1,262 @@
+"""The agent's config file. docs/agent.md describes every key."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field, structs
+
+from wearline.config import parse_config, suggest
+from wearline.errors import InputError
+from wearline.messages import Text
+from wearline.names import check_name
+from wearline.prognosis import Prior, Tolerance
+from wearline_agent.broker import parse_broker
+from wearline_agent.formula import Formula
+from wearline_bridge import LinkConfig
+
+LARGEST_VALUE = 1e30
+"""Devices mark failure with the largest float; no plant measures anything near it."""
+
+Number = Annotated[float, Meta(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
+Positive = Annotated[float, Meta(gt=0, le=LARGEST_VALUE)]
+Seconds = Annotated[float, Meta(ge=0, le=1e9)]
+Filled = Annotated[str, Meta(min_length=1)]
+Command = Annotated[tuple[str, ...], Meta(min_length=1)]
+
+
+class AgentConfig(Struct, kw_only=True):
+    id: str
+    data_dir: Filled
+    broker: str
+    username: Filled | None = None
+    password_file: Filled | None = None
+    password_env: Filled | None = None
+    ca_file: Filled | None = None
+    cert_file: Filled | None = None
+    key_file: Filled | None = None
+    commit_s: Annotated[float, Meta(ge=0.1, le=600)] = 5.0
+    heartbeat_s: Annotated[float, Meta(ge=0.1, le=600)] = 10.0
+    spool_mb: Annotated[float, Meta(ge=0.1, le=1e6)] = 500.0
+
+    def __post_init__(self) -> None:
+        check_name(self.id)
+        broker = parse_broker(self.broker)
+        if self.password_file and self.password_env:
+            raise InputError("give `password_file` or `password_env`, not both")
+        if self.key_file and not self.cert_file:
+            raise InputError("`key_file` needs its certificate; add `cert_file`")
+        if (self.ca_file or self.cert_file) and not broker.tls:
+            raise InputError("certificates need TLS; start `broker` with mqtts://")
+
+
+class DesignConfig(Struct, kw_only=True):
+    start_mean: Number
+    start_deviation: Number
+    rate_mean: Number
+    rate_deviation: Number
+
+    def __post_init__(self) -> None:
+        self.prior()
+
+    def prior(self) -> Prior:
+        return Prior.from_design(**structs.asdict(self))
+
+
+class ParameterConfig(Struct, kw_only=True):
+    name: str
+    field: Filled | None = None
+    link: str | None = None
+    formula: str | None = None
+    unit: Text = ""
+    upper: Number | None = None
+    lower: Number | None = None
+    relative: Literal["difference", "ratio"] | None = None
+    sentinels: tuple[float, ...] = ()
+    scale: Number = 1.0
+    offset: Number = 0.0
+    loop: tuple[Number, Number] | None = None
+    valid: tuple[float, float] = (-math.inf, math.inf)
+    max_step: Positive | None = None
+    window: Literal["mean", "rms", "peak"] | None = None
+    window_s: Positive | None = None
+    stale_s: Annotated[float, Meta(gt=0)] | None = None
+    stuck_s: Positive | None = None
+    prior: Filled | None = None
+    design: DesignConfig | None = None
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        self._check_limits()
+        if self.formula is not None and (self.field or self.link):
+            raise InputError("a `formula` reads other parameters; remove `field` and `link`")
+        if self.scale == 0:
+            raise InputError("`scale` is 0, which would erase every reading; remove it")
+        if self.loop and self.loop[0] == self.loop[1]:
+            raise InputError("`loop` needs the values at 4 mA and at 20 mA, as in [0, 10]")
+        if not self.valid[0] < self.valid[1]:
+            raise InputError("`valid` needs the least value first, as in [-40, 150]")
+        if self.window_s and not self.window:
+            raise InputError('`window_s` needs `window`; add "mean", "rms" or "peak"')
+
+    def _check_limits(self) -> None:
+        if not self.has_limit:
+            if self.relative or self.prior or self.design:
+                raise InputError("a forecast needs a limit; add `upper` or `lower`")
+            return
+        Tolerance(upper=self.upper, lower=self.lower)
+        if self.prior and self.design:
+            raise InputError("give `prior` or `design`, not both")
+        new = 1 if self.relative == "ratio" else 0
+        upper = math.inf if self.upper is None else self.upper
+        lower = -math.inf if self.lower is None else self.lower
+        if self.relative and not lower < new < upper:
+            raise InputError(
+                f"as a {self.relative} to the value when new, `upper` must be above {new} "
+                f"and `lower` below {new}"
+            )
+
+    @property
+    def has_limit(self) -> bool:
+        return self.upper is not None or self.lower is not None
+
+
+class StateConfig(Struct, kw_only=True):
+    running: str
+    failed: str | None = None
+    link: str | None = None
+    debounce_s: Seconds = 2.0
+    settle_s: Seconds = 0.0
+
+    def __post_init__(self) -> None:
+        if not all(condition.numbers or condition.words for condition in self.conditions()):
+            raise InputError('a condition needs a field or parameter, as in "current > 2"')
+
+    def conditions(self) -> list[Formula]:
+        return [Formula(text) for text in (self.running, self.failed) if text is not None]
+
+
+class MachineConfig(Struct, kw_only=True):
+    id: str
+    link: str
+    name: Text = ""
+    model: Text = ""
+    line: Text = ""
+    clock: Filled | None = None
+    clock_scale: Positive = 1.0
+    clock_unit: Text = "h"
+    silence_s: Positive | None = None
+    state: StateConfig | None = None
+    parameters: tuple[ParameterConfig, ...] = field(default=(), name="parameter")
+
+    def __post_init__(self) -> None:
+        check_name(self.id)
+        names = [parameter.name for parameter in self.parameters]
+        _check_unique("[[machine.parameter]]", names)
+        if not self.parameters and not self.state:
+            raise InputError("nothing is watched; add a [[machine.parameter]] or [machine.state]")
+        if not self.clock and (self.clock_scale != 1 or self.clock_unit != "h"):
+            raise InputError("`clock_scale` and `clock_unit` describe a counter; add `clock`")
+        for index, parameter in enumerate(self.parameters):
+            if parameter.formula is not None:
+                _check_formula(parameter.name, Formula(parameter.formula), names[:index])
+
+    def source(self, parameter: ParameterConfig) -> tuple[str, str]:
+        """The link and the field that a measured parameter is read from."""
+        return parameter.link or self.link, parameter.field or parameter.name
+
+    def state_sources(self) -> dict[str, tuple[str, str]]:
+        """The link and field behind each name in the state's conditions."""
+        if self.state is None:
+            return {}
+        measured = {p.name: self.source(p) for p in self.parameters if p.formula is None}
+        return {
+            name: measured.get(name, (self.state.link or self.link, name))
+            for condition in self.state.conditions()
+            for name in condition.numbers | condition.words
+        }
+
+    def sources(self) -> set[tuple[str, str]]:
+        """Every link and field that the machine reads."""
+        measured = {self.source(p) for p in self.parameters if p.formula is None}
+        clock = {(self.link, self.clock)} if self.clock else set()
+        return measured | clock | set(self.state_sources().values())
+
+
+class AlarmConfig(Struct, kw_only=True):
+    life_below: Positive
+    on: Command
+    off: Command | None = None
+    machines: tuple[str, ...] = ()
+    timeout_s: Positive = 30.0
+
+
+class Config(Struct, kw_only=True):
+    agent: AgentConfig
+    links: tuple[LinkConfig, ...] = field(name="link")
+    machines: tuple[MachineConfig, ...] = field(name="machine")
+    alarms: tuple[AlarmConfig, ...] = field(default=(), name="alarm")
+
+    def __post_init__(self) -> None:
+        _check_unique("[[link]]", (link.name for link in self.links))
+        _check_unique("[[machine]]", (machine.id for machine in self.machines))
+        if len({link.port for link in self.links}) < len(self.links):
+            raise InputError("two [[link]] tables have the same `port`; merge them into one")
+        fields = {link.name: link.field_names() for link in self.links}
+        for machine in self.machines:
+            place = f"[[machine]] {machine.id!r}"
+            _check_known(f"{place}: `link`", machine.link, fields)
+            for link, name in sorted(machine.sources()):
+                _check_known(f"{place}: `link`", link, fields)
+                _check_known(f"{place}: on link {link!r}, the field", name, fields[link] or [name])
+        for alarm in self.alarms:
+            for name in alarm.machines:
+                _check_known("[[alarm]]: the machine", name, [m.id for m in self.machines])
+
+
+def _check_unique(table: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{count} {table} tables are called {name!r}; use each name once")
+
+
+def _check_known(what: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise InputError(f"{what} {name!r} is not known; {suggest(name, known)}")
+
+
+def _check_formula(parameter: str, formula: Formula, above: list[str]) -> None:
+    if formula.words or not formula.numbers:
+        raise InputError(f"the `formula` of {parameter!r} must calculate with other parameters")
+    for name in sorted(formula.numbers - set(above)):
+        raise InputError(
+            f"the `formula` of {parameter!r} uses {name!r}, which is not a [[machine.parameter]] "
+            f"above it; add one, or {suggest(name, above)}"
+        )
+
+
+def load_config(path: Path) -> Config:
+    """Read a config. Relative paths in it count from its own folder."""
+    config = parse_config(path.read_bytes(), Config, str(path))
+    paths: list[tuple[Struct, str]] = [
+        (config.agent, key)
+        for key in ("data_dir", "password_file", "ca_file", "cert_file", "key_file")
+    ]
+    paths += [(p, "prior") for machine in config.machines for p in machine.parameters]
+    for table, key in paths:
+        if (given := getattr(table, key)) is not None:
+            try:
+                setattr(table, key, str((path.parent / Path(given).expanduser()).resolve()))
+            except (ValueError, RuntimeError):
+                raise InputError(f"{path}: `{key}` is not a usable path.") from None
+    return config
+
+
+def read_named_file(key: str, path: str) -> bytes:
+    """The content of a file that the config names under `key`."""
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"`{key}` names {path}, which cannot be read: {error.strerror}.") from None

@@ -1,0 +1,151 @@
+"""The agent's side of the MQTT protocol: what it publishes, and what it does on hearing."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+
+from wearline import __version__
+from wearline.errors import InputError
+from wearline.messages import (
+    AgentStatus,
+    Life,
+    LinkStatus,
+    Receipt,
+    Replacements,
+    decode,
+    encode,
+)
+from wearline.topics import parse_topic, topic
+from wearline_agent.config import Config
+from wearline_agent.courier import WINDOW_BATCHES, Courier
+from wearline_agent.login import Login
+from wearline_agent.monitor import Key
+from wearline_agent.recorder import Recorder
+from wearline_agent.uplink import Connected, Received, Uplink
+
+log = logging.getLogger(__name__)
+
+_CALL_AGAIN_S = 2.0
+_MISSED_ANSWERS = 3
+
+
+class Exchange:
+    def __init__(
+        self,
+        config: Config,
+        login: Login,
+        recorder: Recorder,
+        links: Callable[[], tuple[LinkStatus, ...]],
+        notify: Callable[[Connected | Received], object],
+    ) -> None:
+        self._agent, self._recorder, self._links = config.agent, recorder, links
+        name, parameters = config.agent.id, sum(len(m.parameters) for m in config.machines)
+        self.uplink = Uplink(
+            login,
+            # The same after a restart, so that the broker ends the old session and its will
+            # at once; but not the same as that of another computer with this agent's id.
+            client_id=f"wl{recorder.spool.identity}",
+            subscriptions=[
+                topic(name, "receipt"),
+                topic(name, "status"),
+                topic(name, "prior", "+", "+"),
+                topic(name, "replacements", "+"),
+            ],
+            last_will=lambda: (topic(name, "status"), encode(self._status(online=False))),
+            most_queued=min(2 * (WINDOW_BATCHES + parameters), 30_000),
+            notify=notify,
+        )
+        self._courier = Courier(
+            recorder.spool, lambda payload: self.uplink.publish(topic(name, "batch"), payload)
+        )
+        self._unpublished: dict[Key, Life | None] = {}
+        self._status_sent = self._server_heard = self._twin_heard = -float("inf")
+        self.bad_messages = 0
+
+    def server_answers(self, monotonic: float) -> bool:
+        recent = self._is_recent(self._server_heard, monotonic)
+        return self.uplink.connected and self._courier.server_answers and recent
+
+    def problems(self, monotonic: float) -> list[str]:
+        problems = [f"no connection to {self.uplink.problem}"] if self.uplink.problem else []
+        if self._is_recent(self._twin_heard, monotonic):
+            problems.append(f"another agent also uses the id {self._agent.id!r}")
+        return problems
+
+    def offer(self, lives: Iterable[Life]) -> None:
+        self._unpublished |= {(life.unit, life.parameter): life for life in lives}
+
+    def hear(self, message: Connected | Received) -> None:
+        if isinstance(message, Connected):
+            monitor = self._recorder.monitor
+            self._courier.restart()
+            self._status_sent = -float("inf")
+            self._unpublished = {**dict.fromkeys(monitor.retired()), **monitor.lives}
+            return
+        try:
+            self._read(message)
+        except InputError as error:
+            self.bad_messages += 1
+            if self.bad_messages.bit_count() == 1:
+                log.warning("Bad message %d, on %r: %s", self.bad_messages, message.topic, error)
+
+    def speak(self, monotonic: float) -> None:
+        """Publish what is due: the status, then forecasts, and only then the backlog."""
+        if not self.uplink.connected:
+            return
+        period_s = self._agent.heartbeat_s
+        if not self.server_answers(monotonic):
+            period_s = min(period_s, _CALL_AGAIN_S)
+        if monotonic - self._status_sent >= period_s:
+            self._status_sent = monotonic
+            status = encode(self._status(online=True))
+            self.uplink.publish(topic(self._agent.id, "status"), status, retain=True)
+        for key, life in list(self._unpublished.items()):
+            payload = encode(life) if life else b""
+            if not self.uplink.publish(topic(self._agent.id, "life", *key), payload, retain=True):
+                return
+            del self._unpublished[key]
+        self._courier.send(monotonic)
+
+    def _is_recent(self, then: float, monotonic: float) -> bool:
+        return monotonic - then < _MISSED_ANSWERS * max(self._agent.heartbeat_s, _CALL_AGAIN_S)
+
+    def _read(self, message: Received) -> None:
+        match parse_topic(message.topic):
+            case (_, "receipt", ()) if not message.retained:
+                self._hear_receipt(decode(message.payload, Receipt), message.monotonic)
+            case (_, "status", ()) if message.payload and not message.retained:
+                self._hear_status(decode(message.payload, AgentStatus), message.monotonic)
+            case (_, "prior", (machine, parameter)):
+                self._recorder.hear_prior((machine, parameter), message.payload)
+            case (_, "replacements", (machine,)) if message.payload:
+                entries = decode(message.payload, Replacements)
+                self._recorder.monitor.hear_replacements(message.monotonic, machine, entries)
+
+    def _hear_receipt(self, receipt: Receipt, monotonic: float) -> None:
+        if not receipt.seqs or not self._recorder.monitor.clock.certain:
+            self._recorder.hear_server_time(monotonic, receipt.time)
+        self._server_heard = monotonic
+        self._courier.hear(receipt, monotonic)
+
+    def _hear_status(self, status: AgentStatus, monotonic: float) -> None:
+        if status.online and status.instance != self._recorder.spool.stream:
+            if not self._is_recent(self._twin_heard, monotonic):
+                log.error("Another agent also uses the id %r; give each its own.", self._agent.id)
+            self._twin_heard = monotonic
+
+    def _status(self, online: bool) -> AgentStatus:
+        """The last will is also made on the uplink's thread, so it only reads numbers."""
+        spool, monitor = self._recorder.spool, self._recorder.monitor
+        return AgentStatus(
+            online=online,
+            stream=spool.identity,
+            instance=spool.stream,
+            time=monitor.clock.time_at(time.monotonic()),
+            version=__version__,
+            heartbeat_s=self._agent.heartbeat_s,
+            backlog=spool.backlog,
+            dropped_readings=spool.dropped_readings,
+            links=self._links() if online else (),
+            machines=monitor.describe() if online else (),
+        )

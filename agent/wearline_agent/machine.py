@@ -1,0 +1,259 @@
+"""One machine: frames in; its state, its wear time and its parameters' readings out."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+
+from wearline.messages import MachineInfo
+from wearline.prognosis import Prior
+from wearline_agent.activity import Activity, StateSignal
+from wearline_agent.cadence import Cadence
+from wearline_agent.config import LARGEST_VALUE, MachineConfig, ParameterConfig
+from wearline_agent.formula import Formula
+from wearline_agent.memory import (
+    MachineMemory,
+    Memory,
+    ParameterMemory,
+    PartMemory,
+    Progress,
+    digest,
+)
+from wearline_agent.parameter import Moment, Parameter
+from wearline_agent.part import Part
+from wearline_agent.sensor import Conversion
+from wearline_agent.wear_map import Point, WearMap
+from wearline_bridge import Frame
+
+
+class _Calculation:
+    """Feeds a formula's parameter whenever one of its inputs has news."""
+
+    def __init__(self, target: Parameter, text: str, parameters: Mapping[str, Parameter]) -> None:
+        self._target, self._formula = target, Formula(text)
+        self._inputs = {name: parameters[name] for name in sorted(self._formula.numbers)}
+        self._seen = 0
+
+    def update(self) -> None:
+        values = {}
+        for name, source in self._inputs.items():
+            if source.value is not None:
+                values[name] = source.value
+            elif source.fault:
+                self._target.refuse(f"its input {name!r} has a fault")
+        readings = sum(source.readings for source in self._inputs.values())
+        if readings != self._seen and len(values) == len(self._inputs):
+            result = self._formula.evaluate(values)
+            if not math.isnan(result):
+                self._target.take(result)
+            else:
+                self._target.refuse("its formula has no result for these values")
+        self._seen = readings
+
+
+class Machine:
+    def __init__(
+        self,
+        config: MachineConfig,
+        monotonic: float,
+        memory: Memory,
+        priors: Mapping[tuple[str, str], Prior],
+        signed_bits: Mapping[tuple[str, str], int],
+    ) -> None:
+        """Takes what belongs to it out of `memory`."""
+        self.config = config
+        self._key = f"{config.id}/{digest(config.clock, config.clock_scale)}"
+        own = memory.machines.pop(self._key, MachineMemory())
+        self.clock, self.wear_map = own.clock, WearMap(own.wear_map)
+        self.activity = Activity(
+            config.id, config.state, Cadence(monotonic, config.silence_s, own.gaps_s)
+        )
+        self._counter_cadence = Cadence(monotonic, config.silence_s, own.gaps_s)
+        self._moment = Moment(monotonic, wear_time=None if config.clock else self.clock.wear_time)
+        self._mapped_to = 0
+        self._needs_map_point = True
+
+        self.parameters: dict[str, Parameter] = {}
+        self._readers: dict[str, dict[str, list[Parameter]]] = defaultdict(dict)
+        self._calculations: list[_Calculation] = []
+        for settings in config.parameters:
+            self._add_parameter(settings, memory, priors, signed_bits)
+        self._keys = {name: self._key_of(p.config) for name, p in self.parameters.items()}
+        conversions = {n: p.conversion for n, p in self.parameters.items() if not p.config.formula}
+        self._signal = None
+        if config.state:
+            self._signal = StateSignal(config.state, config.state_sources(), conversions)
+
+    def take(self, link: str, frame: Frame, time: int) -> None:
+        moment, readers = self._moment, self._readers[link]
+        moment.monotonic, moment.time = frame.monotonic, time
+        self._see_state(link, frame)
+        if self.config.clock and link == self.config.link:
+            self._see_counter(frame.values.get(self.config.clock))
+        if self._needs_map_point:
+            self._needs_map_point = False
+            self.wear_map.add(time, self.clock.wear_time)
+        for field, raw in frame.values.items():
+            for parameter in readers.get(field, ()):
+                parameter.take(raw)
+        if frame.faults or frame.words:
+            self._see_faults(readers, frame)
+        for calculation in self._calculations:
+            calculation.update()
+
+    def finish_frames(self) -> None:
+        """The wear map needs only the first and the last of frames that came together."""
+        if not self._needs_map_point:
+            self._needs_map_point = True
+            self.wear_map.add(self._moment.time, self.clock.wear_time)
+
+    def lose_link(self, link: str) -> None:
+        if self._signal:
+            self._signal.forget(link)
+        if (self._signal.state() is None) if self._signal else link == self.config.link:
+            self._interrupt()
+
+    def tick(self, monotonic: float, time: int) -> None:
+        moment = self._moment
+        moment.monotonic, moment.time = monotonic, time
+        if self.activity.cadence.is_silent(monotonic):
+            self._interrupt()
+        if self.config.clock and self._counter_cadence.is_silent(monotonic):
+            self._settle_counter(None)
+            moment.wear_time = None
+        for parameter in self.parameters.values():
+            parameter.tick(expected=self.activity.state in ("running", None))
+            if parameter.part and (missing := self._missing_signal(parameter)):
+                parameter.fail(f"wear is not tracked, because {missing} is missing")
+        for calculation in self._calculations:
+            calculation.update()
+
+    def describe(self) -> MachineInfo:
+        return MachineInfo(
+            id=self.config.id,
+            name=self.config.name,
+            model=self.config.model,
+            line=self.config.line,
+            clock_unit=self.config.clock_unit,
+            parameters=tuple(parameter.describe() for parameter in self.parameters.values()),
+        )
+
+    def remember(self, memory: Memory) -> None:
+        points = self.wear_map.points
+        if memory.full or (points and points[-1][0] != self._mapped_to):
+            memory.machines[self._key] = MachineMemory(
+                clock=self.clock,
+                gaps_s=list(self.activity.cadence.gaps_s),
+                wear_map=points if memory.full else _since(points, self._mapped_to),
+            )
+            self._mapped_to = points[-1][0] if points else 0
+        for name, parameter in self.parameters.items():
+            if parameter.fault:
+                memory.faults[str(parameter)] = parameter.fault
+            match parameter.remember(memory.full):
+                case ParameterMemory() as whole:
+                    memory.parameters[self._keys[name]] = whole
+                case Progress() as progress:
+                    memory.progress[self._keys[name]] = progress
+
+    def shift(self, shift: Callable[[int], int]) -> None:
+        self.wear_map.shift(shift)
+        self.activity.shift(shift)
+        for parameter in self.parameters.values():
+            parameter.shift(shift)
+
+    def _interrupt(self) -> None:
+        self.activity.interrupt()
+        self._moment.in_duty = False
+
+    def _key_of(self, p: ParameterConfig) -> str:
+        meaning = digest(p.formula, p.scale, p.offset, p.loop, p.window, p.has_limit)
+        return f"{self._key}/{p.name}/{meaning}"
+
+    def _add_parameter(
+        self,
+        settings: ParameterConfig,
+        memory: Memory,
+        priors: Mapping[tuple[str, str], Prior],
+        signed_bits: Mapping[tuple[str, str], int],
+    ) -> None:
+        machine, name = self.config.id, settings.name
+        link, field = self.config.source(settings)
+        own = memory.parameters.pop(self._key_of(settings), ParameterMemory())
+        part = None
+        if settings.has_limit:
+            prior = priors.get((machine, name))
+            part = Part(machine, settings, self.wear_map, own.part or PartMemory(), prior)
+        conversion = Conversion(settings, signed_bits.get((link, field)))
+        fault = memory.faults.get(f"{machine}/{name}")
+        parameter = Parameter(machine, settings, self._moment, conversion, part, own, fault)
+        if settings.formula is None:
+            self._readers[link].setdefault(field, []).append(parameter)
+        else:
+            self._calculations.append(_Calculation(parameter, settings.formula, self.parameters))
+        self.parameters[name] = parameter
+
+    def _see_state(self, link: str, frame: Frame) -> None:
+        moment, activity = self._moment, self.activity
+        if self._signal is None:
+            if self._readers[link].keys().isdisjoint(frame.values):
+                return
+            ran_s = activity.see("running", frame.monotonic, moment.time)
+        elif not self._signal.take(link, frame):
+            return
+        elif state := self._signal.state():
+            ran_s = activity.see(state, frame.monotonic, moment.time)
+        else:
+            activity.interrupt()
+            ran_s = 0.0
+        moment.in_duty = activity.in_duty
+        if not self.config.clock:
+            self.clock.run(ran_s)
+            moment.wear_time = self.clock.wear_time
+
+    def _see_counter(self, raw: float | None) -> None:
+        if raw is None or abs(counter := raw * self.config.clock_scale) > LARGEST_VALUE:
+            return
+        self._counter_cadence.hear(self._moment.monotonic)
+        self._settle_counter(counter)
+        self.clock.count(counter)
+        if self.clock.in_doubt is not None:
+            self._moment.wear_time = None
+        elif self._moment.wear_time is None:
+            self._place()
+        else:
+            self._moment.wear_time = self.clock.wear_time
+
+    def _settle_counter(self, following: float | None) -> None:
+        if self.clock.in_doubt is not None:
+            self.clock.settle(following)
+            self._place()
+
+    def _place(self) -> None:
+        self._moment.wear_time = self.clock.wear_time
+        for parameter in self.parameters.values():
+            parameter.place(self.clock.wear_time)
+
+    @staticmethod
+    def _see_faults(readers: Mapping[str, list[Parameter]], frame: Frame) -> None:
+        words = {f: f"the sensor sent {word!r}" for f, word in frame.words.items() if f in readers}
+        for field, fault in (words | frame.faults).items():
+            if field not in frame.values:
+                for parameter in readers.get(field, ()):
+                    parameter.refuse(fault)
+
+    def _missing_signal(self, parameter: Parameter) -> str | None:
+        """What keeps good readings from being tracked, which must not go unnoticed."""
+        if parameter.value is None or self.activity.state in ("idle", "failed"):
+            return None
+        monotonic = parameter.cadence.last_heard
+        if self._signal and self.activity.cadence.is_silent(monotonic):
+            return f"the state signal ({', '.join(sorted(self._signal.sources))})"
+        if self.config.clock and self._counter_cadence.is_silent(monotonic):
+            return f"the clock field {self.config.clock!r}"
+        return None
+
+
+def _since(points: list[Point], time: int) -> list[Point]:
+    """The first and the last of the points after `time`."""
+    later = [point for point in points if point[0] > time] or points[-1:]
+    return [later[0], later[-1]]

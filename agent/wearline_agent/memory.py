@@ -1,0 +1,111 @@
+"""What the agent has learned, as it is stored: a full memory, then smaller ones that update it."""
+
+import zlib
+
+import msgspec
+from msgspec import Struct, field
+
+from wearline.errors import InputError, NewerFormatError
+from wearline_agent.wall_clock import ClockMemory
+from wearline_agent.wear_clock import WearClock
+from wearline_agent.wear_map import Point
+
+FORMAT_VERSION = 1
+
+
+class Change(Struct, kw_only=True):
+    """The part change that began the present life, with what it takes to undo it."""
+
+    time: int
+    wear_time: float
+    replacement: str | None
+    """The crew's entry; None while the change is only recognised."""
+    old_started: int
+    old_values_when_new: list[float]
+    old_length: float
+
+
+class PartMemory(Struct, kw_only=True, omit_defaults=True):
+    tracker: str = ""
+    started: int | None = None
+    values_when_new: list[float] = []
+    change: Change | None = None
+    revisions: dict[str, int] = {}
+    """The crew's entries that have been applied."""
+
+
+class Progress(Struct, array_like=True):
+    """Readings that the tracker has taken since it was last stored."""
+
+    time: int = 0
+    wear_times: list[float] = []
+    values: list[float] = []
+
+
+class ParameterMemory(Struct, kw_only=True, omit_defaults=True):
+    gaps_s: list[float] = []
+    part: PartMemory | None = None
+    progress: Progress = field(default_factory=Progress)
+
+
+class MachineMemory(Struct, kw_only=True, omit_defaults=True):
+    clock: WearClock = field(default_factory=WearClock)
+    gaps_s: list[float] = []
+    wear_map: list[Point] = []
+
+
+class Memory(Struct, kw_only=True):
+    """Keys are `machine/settings` and `machine/settings/parameter/settings`.
+
+    The settings are a digest of whatever gives the numbers their meaning. After an edit to the
+    config a history lies dormant, rather than mixing with other numbers or being lost.
+    """
+
+    v: int = FORMAT_VERSION
+    commit: int = 0
+    full: bool = True
+    clock: ClockMemory = ClockMemory()
+    faults: dict[str, str] = {}
+    """By `machine/parameter`."""
+    machines: dict[str, MachineMemory] = {}
+    parameters: dict[str, ParameterMemory] = {}
+    progress: dict[str, Progress] = {}
+
+    def updated(self, later: "Memory") -> "Memory":
+        if later.full:
+            return later
+        self.commit, self.clock, self.faults = later.commit, later.clock, later.faults
+        for key, machine in later.machines.items():
+            machine.wear_map[:0] = self.machines.get(key, MachineMemory()).wear_map
+            self.machines[key] = machine
+        self.parameters |= later.parameters
+        for key, progress in later.progress.items():
+            known = self.parameters.setdefault(key, ParameterMemory()).progress
+            known.time = progress.time
+            known.wear_times += progress.wear_times
+            known.values += progress.values
+        return self
+
+
+class _Version(Struct):
+    v: int
+
+
+def digest(*settings: object) -> str:
+    return f"{zlib.crc32(msgspec.json.encode(settings)):08x}"
+
+
+def pack(memory: Memory) -> bytes:
+    """JSON in gzip, whose checksum shows damage."""
+    return zlib.compress(msgspec.json.encode(memory), level=1, wbits=31)
+
+
+def unpack(data: bytes, source: object) -> Memory:
+    try:
+        text = zlib.decompress(data, wbits=31)
+        version = msgspec.json.decode(text, type=_Version).v
+        if version <= FORMAT_VERSION:
+            return msgspec.json.decode(text, type=Memory)
+    except (zlib.error, msgspec.DecodeError) as error:
+        raise InputError(f"{source} is damaged ({error}).") from error
+    raise NewerFormatError(str(source), version, FORMAT_VERSION)

@@ -1,0 +1,245 @@
+"""The agent's core. Frames and clock readings go in; batches, lives and memory come out.
+
+It does no I/O and reads no clock, so weeks can be played through it in seconds.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+from msgspec import Struct, structs
+
+from wearline.messages import Batch, Life, LifeEnded, MachineInfo, Replacement, Replacements
+from wearline.prognosis import Prior
+from wearline_agent.config import Config
+from wearline_agent.machine import Machine
+from wearline_agent.memory import Memory
+from wearline_agent.parameter import Parameter
+from wearline_agent.wall_clock import SECOND, ClockMemory, Shift, WallClock
+from wearline_bridge import Frame, ModbusConfig
+
+log = logging.getLogger(__name__)
+
+RECORD_EVERY = 600 * SECOND
+MARKED_CHANGE = 0.2
+CLOCK_WAIT_S = 15.0
+"""How long a replacement waits for the server to confirm the clock that will place it."""
+
+Key = tuple[str, str]
+"""A machine and a parameter."""
+
+
+class Stamped(Struct, frozen=True):
+    """A batch that has no number yet, and the clock offset that its stamps were made with."""
+
+    batch: Batch
+    offset: int
+
+
+class Monitor:
+    def __init__(
+        self,
+        config: Config,
+        *,
+        monotonic: float,
+        system_time: int,
+        memory: Memory | None = None,
+        priors: Mapping[Key, Prior] | None = None,
+    ) -> None:
+        memory = memory or Memory()
+        self.clock = WallClock(monotonic, system_time, memory.clock)
+        self.machines = {
+            settings.id: Machine(settings, monotonic, memory, priors or {}, _signed_bits(config))
+            for settings in config.machines
+        }
+        self._dormant = memory
+        self._parameters = {
+            (machine.config.id, name): parameter
+            for machine in self.machines.values()
+            for name, parameter in machine.parameters.items()
+        }
+        self._listeners: dict[str, list[tuple[Machine, set[str]]]] = defaultdict(list)
+        for machine in self.machines.values():
+            sources = machine.config.sources()
+            for link in {link for link, _ in sources}:
+                self._listeners[link].append((machine, {f for at, f in sources if at == link}))
+        self.lives: dict[Key, Life] = {}
+        self._forecast_at: dict[Key, int] = {}
+        self._recorded: dict[Key, Life] = {}
+        self._forecasts: list[Life] = []
+        self._ended: list[LifeEnded] = []
+        self._entries: dict[str, tuple[float, list[Replacement]]] = {}
+        self._described: tuple[MachineInfo, ...] = ()
+        self._batches: list[Stamped] = []
+        self._shifted = False
+
+    def take(self, link: str, frames: Iterable[Frame]) -> None:
+        listeners, stamp = self._listeners[link], self.clock.stamp
+        for frame in frames:
+            time = stamp(frame.monotonic)
+            for machine, fields in listeners:
+                if frame.faults or frame.words or not fields.isdisjoint(frame.values):
+                    machine.take(link, frame, time)
+        for machine, _ in listeners:
+            machine.finish_frames()
+
+    def lose_link(self, link: str) -> None:
+        for machine, _ in self._listeners[link]:
+            machine.lose_link(link)
+
+    def see_system_time(self, monotonic: float, system_time: int) -> None:
+        before = self.clock.memory(), self.clock.offset
+        self._follow_step(self.clock.see_system(monotonic, system_time), *before)
+
+    def hear_server_time(self, monotonic: float, server_time: int) -> None:
+        before = self.clock.memory(), self.clock.offset
+        self._follow_step(self.clock.hear_server(monotonic, server_time), *before)
+
+    def set_prior(self, key: Key, prior: Prior | None) -> None:
+        parameter = self._parameters.get(key)
+        if parameter and parameter.part and parameter.part.tracker.prior is not prior:
+            parameter.part.tracker.prior = prior
+            parameter.news += 1
+
+    def hear_replacements(self, monotonic: float, machine: str, message: Replacements) -> None:
+        if machine in self.machines:
+            self._entries[machine] = (monotonic, list(message.replacements))
+
+    def tick(self, monotonic: float) -> None:
+        """Notice silences and recoveries, close windows, and apply replacements that are due."""
+        time = self.clock.stamp(monotonic)
+        for machine in self.machines.values():
+            machine.tick(monotonic, time)
+        for name, (heard, entries) in self._entries.items():
+            if self.clock.certain or monotonic - heard >= CLOCK_WAIT_S:
+                self._apply_due(name, entries, time)
+
+    def flush(self) -> None:
+        """Close every window, before a stop."""
+        for parameter in self._parameters.values():
+            parameter.flush()
+
+    def refresh_lives(self) -> list[Life]:
+        """Forecast each parameter that has news, at about a millisecond apiece."""
+        self._collect_ended_lives()
+        fresh = []
+        for key, parameter in self._parameters.items():
+            if self._forecast_at.get(key) != parameter.news and (life := self._forecast(parameter)):
+                self._forecast_at[key], self.lives[key] = parameter.news, life
+                fresh.append(life)
+                if _is_worth_recording(life, self._recorded.get(key)):
+                    self._recorded[key] = life
+                    self._forecasts.append(life)
+        return fresh
+
+    def describe(self) -> tuple[MachineInfo, ...]:
+        return tuple(machine.describe() for machine in self.machines.values())
+
+    def retired(self) -> set[Key]:
+        """What was forecast under an earlier config, and is not under this one."""
+        keys = (key.split("/") for key, kept in self._dormant.parameters.items() if kept.part)
+        forecast = {key for key, parameter in self._parameters.items() if parameter.part}
+        return {(machine, name) for machine, _, name, _ in keys} - forecast
+
+    def take_batches(self) -> list[Stamped]:
+        """All that has happened since the last call."""
+        self._cut_batch(self.clock.offset, self.clock.certain)
+        batches, self._batches = self._batches, []
+        return batches
+
+    def remember(self, *, full: bool) -> Memory:
+        """Everything, or what has changed since the last call. Pack it before going on."""
+        memory = Memory(full=full or self._shifted, clock=self.clock.memory())
+        self._shifted = False
+        if memory.full:
+            memory.machines |= self._dormant.machines
+            memory.parameters |= self._dormant.parameters
+        for machine in self.machines.values():
+            machine.remember(memory)
+        return memory
+
+    def _apply_due(self, machine: str, entries: list[Replacement], now: int) -> None:
+        while entries and (entries[0].time <= now or entries[0].withdrawn):
+            entry = entries.pop(0)
+            parameter = self._parameters.get((machine, entry.parameter))
+            if parameter and parameter.part:
+                parameter.part.apply(entry)
+                parameter.news += 1
+
+    def _collect_ended_lives(self) -> None:
+        for parameter in self._parameters.values():
+            if parameter.part:
+                self._ended += parameter.part.take_events()
+
+    def _forecast(self, parameter: Parameter) -> Life | None:
+        part, machine = parameter.part, self.machines[parameter.machine]
+        if part is None or not (parameter.time or parameter.fault):
+            return None
+        time = parameter.time or self.clock.memory().time
+        return Life(
+            **structs.asdict(part.tracker.forecast()),
+            unit=parameter.machine,
+            parameter=parameter.config.name,
+            time=time,
+            life_started=part.started or time,
+            clock_unit=machine.config.clock_unit,
+            usage=machine.wear_map.usage(),
+            fault=parameter.fault,
+        )
+
+    def _cut_batch(self, offset: int, certain: bool) -> None:
+        self._collect_ended_lives()
+        parameters = self._parameters.values()
+        spans = [machine.activity.take_spans() for machine in self.machines.values()]
+        machines, described = self.describe(), self._described
+        empty = Batch(stream="-", seq=0, clock_uncertain=not certain)
+        # Apart, so that a full spool can drop readings and keep what cannot be measured again.
+        milestones = structs.replace(
+            empty,
+            machines=machines if machines != described else (),
+            states=tuple(span for closed, _ in spans for span in closed),
+            events=(*(event for p in parameters for event in p.take_events()), *self._ended),
+        )
+        routine = structs.replace(
+            empty,
+            series=tuple(series for p in parameters for series in p.take_series()),
+            states=tuple(span for _, going_on in spans for span in going_on),
+            forecasts=tuple(self._forecasts),
+        )
+        self._described, self._ended, self._forecasts = machines, [], []
+        self._batches += [Stamped(b, offset) for b in (milestones, routine) if b != empty]
+
+    def _follow_step(self, step: int, before: ClockMemory, offset: int) -> None:
+        if not step:
+            return
+        log.warning(
+            "The clock was %.0f s %s.", abs(step) / SECOND, "behind" if step > 0 else "ahead"
+        )
+        if before.certain:
+            for machine in self.machines.values():
+                machine.activity.interrupt()
+        self._cut_batch(offset, before.certain)
+        if not before.certain:
+            self._shifted, self._recorded = True, {}
+            for machine in self.machines.values():
+                machine.shift(Shift(before.era, step))
+
+
+def _signed_bits(config: Config) -> dict[tuple[str, str], int]:
+    return {
+        (link.name, register.name): int(register.type.removeprefix("int"))
+        for link in config.links
+        if isinstance(link, ModbusConfig)
+        for register in link.register
+        if register.type.startswith("int")
+    }
+
+
+def _is_worth_recording(life: Life, last: Life | None) -> bool:
+    if last is None or (life.status, life.life_started) != (last.status, last.life_started):
+        return True
+    if abs(life.time - last.time) >= RECORD_EVERY:
+        return True
+    if life.rul_p05 is None or last.rul_p05 is None:
+        return life.rul_p05 != last.rul_p05
+    return abs(life.rul_p05 - last.rul_p05) > MARKED_CHANGE * last.rul_p05

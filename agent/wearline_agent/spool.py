@@ -1,0 +1,262 @@
+"""Batches that wait for their receipts: on disk, or in memory while the disk refuses them."""
+
+import logging
+import secrets
+import sqlite3
+import zlib
+from collections import deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from msgspec import structs
+
+from wearline.messages import LARGEST_PAYLOAD, Batch, Series, decode, encode
+from wearline_agent.spool_file import Entry, Ledger, RunClock, SpoolFile, is_damage, salvage
+from wearline_agent.wall_clock import Shift
+
+log = logging.getLogger(__name__)
+
+MEMORY_BYTES = 4_000_000
+_ENTRY_BYTES = 250
+# Correcting a clock that showed 1970 lengthens every time stamp.
+_LARGEST_BATCH = LARGEST_PAYLOAD // 4
+
+Result = TypeVar("Result")
+Number = tuple[str, int]
+"""A batch's stream and its place in it."""
+
+
+class Spool:
+    """Each run numbers its batches in a stream of its own.
+
+    So no number is used twice, even after a restored card image or a commit that was lost.
+    """
+
+    def __init__(self, folder: Path, cap_bytes: float) -> None:
+        self._path, self._cap_bytes = folder / "spool.sqlite", cap_bytes
+        self.stream = secrets.token_hex(8)
+        self.problem: str | None = None
+        self.repairs = 0
+        self._file: SpoolFile | None = None
+        self._ledger = Ledger()
+        self._seq = self._cursor = self._trimmed_to = 0
+        self._clock: RunClock | None = None
+        self._has_guesses = False
+        self._unsaved: deque[Entry] = deque()
+        self._unsaved_bytes = self._unsaved_drops = 0
+        self._unsaved_priors: dict[str, bytes] = {}
+        self._lent: dict[Number, Entry] = {}
+        self._receipted: dict[int, int] = {}
+        self.is_new = bool(self._use(lambda file: file.is_new))
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    @property
+    def identity(self) -> str:
+        """Stays the same until the file is lost."""
+        return self._ledger.identity
+
+    @property
+    def backlog(self) -> int:
+        return self._ledger.batches - len(self._receipted) + len(self._unsaved)
+
+    @property
+    def dropped_readings(self) -> int:
+        return self._ledger.dropped_readings + self._unsaved_drops
+
+    def size_bytes(self) -> int:
+        return (self._use(SpoolFile.size_bytes) or 0) if self._file else 0
+
+    def journal(self) -> list[bytes]:
+        return self._use(SpoolFile.journal) or []
+
+    def priors(self) -> dict[str, bytes]:
+        return self._use(SpoolFile.priors) or {}
+
+    def keep_prior(self, topic: str, content: bytes) -> None:
+        self._unsaved_priors[topic] = content
+
+    def set_clock(self, clock: RunClock) -> None:
+        """The best knowledge of this run's clock, which is final once it is certain."""
+        if not (self._clock and self._clock.certain):
+            self._clock = clock
+
+    def add(self, batch: Batch, clock_offset: int) -> None:
+        """Takes it into memory, until the next commit."""
+        guess = clock_offset if batch.clock_uncertain else None
+        self._has_guesses |= batch.clock_uncertain
+        for piece, payload in self._numbered(batch):
+            readings = sum(len(series.times) for series in piece.series)
+            entry = Entry(None, self.stream, piece.seq, readings, guess, zlib.compress(payload, 1))
+            self._unsaved.append(entry)
+            self._unsaved_bytes += len(entry.content) + _ENTRY_BYTES
+
+    def commit(self, journal: list[bytes], *, afresh: bool = False) -> bool:
+        """Store new batches and journal entries, and forget receipted batches, in one write."""
+        if self._use(lambda file: self._write(file, journal, afresh)):
+            if self.problem:
+                log.warning("The spool can be written again.")
+            self.problem = None
+            return True
+        if self._file and self._receipted:
+            self._use(self._make_room)
+        self._trim_memory()
+        return False
+
+    def lend(self) -> tuple[Number, bytes] | None:
+        """The oldest batch that is not lent yet, as its number and payload."""
+        while self._file and (entry := self._use(lambda file: file.entry_after(self._cursor))):
+            self._cursor = entry.id or 0
+            if entry.id not in self._receipted and (entry.stream, entry.seq) not in self._lent:
+                return self._lend(entry)
+        unlent = (e for e in self._unsaved if (e.stream, e.seq) not in self._lent)
+        return self._lend(entry) if (entry := next(unlent, None)) else None
+
+    def take_back(self) -> None:
+        """Nothing counts as lent any more."""
+        self._lent, self._cursor = {}, 0
+
+    def forget(self, number: Number) -> None:
+        """The server has stored this batch."""
+        entry = self._lent.pop(number, None)
+        if entry and entry.id:
+            self._receipted[entry.id] = entry.readings
+        elif entry:
+            self._remove_unsaved(entry)
+
+    def _numbered(self, batch: Batch) -> Iterator[tuple[Batch, bytes]]:
+        batch = structs.replace(batch, stream=self.stream, seq=self._seq + 1)
+        payload = encode(batch)
+        if len(payload) > _LARGEST_BATCH and (halves := _halves(batch)):
+            for half in halves:
+                yield from self._numbered(half)
+        else:
+            self._seq += 1
+            yield batch, payload
+
+    def _lend(self, entry: Entry) -> tuple[Number, bytes]:
+        number, payload = (entry.stream, entry.seq), zlib.decompress(entry.content)
+        self._lent[number] = entry
+        clock = (
+            self._clock if entry.stream == self.stream else self._ledger.clocks.get(entry.stream)
+        )
+        if clock and entry.clock_offset is not None:
+            batch = decode(payload, Batch)
+            if shift := clock.offset - entry.clock_offset:
+                batch = Shift(clock.era, shift).batch(batch)
+            payload = encode(structs.replace(batch, clock_uncertain=not clock.certain))
+        return number, payload
+
+    def _write(self, file: SpoolFile, journal: list[bytes], afresh: bool) -> bool:
+        with file.transaction():
+            file.delete(self._receipted)
+            clocks = file.ledger.clocks if file.ledger.batches else {}
+            if self._clock and self._has_guesses:
+                clocks = {**clocks, self.stream: self._clock}
+            file.ledger.clocks = clocks
+            file.ledger.dropped_readings += self._unsaved_drops
+            file.set_priors(self._unsaved_priors.items())
+            file.add_to_journal(journal, afresh=afresh)
+            ids = [file.insert(entry) for entry in self._unsaved]
+            for entry, entry_id in zip(self._unsaved, ids, strict=True):
+                entry.id = entry_id
+            trimmed_to = self._trim(file)
+        self._unsaved, self._unsaved_priors, self._receipted = deque(), {}, {}
+        self._unsaved_bytes, self._unsaved_drops, self._trimmed_to = 0, 0, trimmed_to
+        return True
+
+    def _trim(self, file: SpoolFile) -> int:
+        """Drop the oldest readings, and batches without readings only when no others are left."""
+        after, dropped = self._trimmed_to, 0
+        while file.size_bytes() > self._cap_bytes:
+            entry = file.entry_after(after, least_readings=1) or file.entry_after(0)
+            if entry is None or entry.id is None:
+                break
+            after = max(after, entry.id)
+            file.delete({entry.id: entry.readings})
+            self._lent.pop((entry.stream, entry.seq), None)
+            dropped += entry.readings
+        file.ledger.dropped_readings += dropped
+        return after
+
+    def _make_room(self, file: SpoolFile) -> None:
+        with file.transaction():
+            file.delete(self._receipted)
+        self._receipted = {}
+
+    def _trim_memory(self) -> None:
+        while self._unsaved_bytes > MEMORY_BYTES:
+            entry = next((entry for entry in self._unsaved if entry.readings), self._unsaved[0])
+            self._remove_unsaved(entry)
+            self._lent.pop((entry.stream, entry.seq), None)
+            self._unsaved_drops += entry.readings
+
+    def _remove_unsaved(self, entry: Entry) -> None:
+        self._unsaved.remove(entry)
+        self._unsaved_bytes -= len(entry.content) + _ENTRY_BYTES
+
+    def _use(self, action: Callable[[SpoolFile], Result]) -> Result | None:
+        """Run an action on the file, repairing the file if need be. None if the disk refuses."""
+        try:
+            try:
+                return self._run(action)
+            except sqlite3.Error as error:
+                if not is_damage(error):
+                    raise
+                self._repair(error)
+                return self._run(action)
+        except (sqlite3.Error, OSError) as error:
+            problem = f"{self._path} cannot be written ({error})"
+            if self.problem is None:
+                log.error("%s; readings are held in memory until the server has them.", problem)
+            self.problem = problem
+            return None
+
+    def _run(self, action: Callable[[SpoolFile], Result]) -> Result:
+        self._file = file = self._file or SpoolFile(self._path, self._ledger)
+        try:
+            return action(file)
+        except BaseException:
+            for entry in self._unsaved:
+                entry.id = None
+            raise
+        finally:
+            self._ledger = file.ledger
+
+    def _repair(self, error: sqlite3.Error) -> None:
+        self.close()
+        self._file, self._receipted, self._trimmed_to = None, {}, 0
+        self.take_back()
+        self.repairs += 1
+        aside, known = self._path.with_suffix(".damaged"), self._ledger
+        lost = salvage(self._path, aside)
+        if lost is None:
+            dropped = known.dropped_readings + known.readings
+            self._ledger = Ledger(identity=known.identity, dropped_readings=dropped)
+        log.error(
+            "The spool was damaged (%s) and is set aside as %s; %s undelivered readings are lost.",
+            error,
+            aside,
+            "all its" if lost is None else lost,
+        )
+
+
+def _halves(batch: Batch) -> tuple[Batch, Batch] | None:
+    """Two batches that hold the same, or None if it has a single item."""
+    fields = ("machines", "series", "states", "events", "forecasts")
+    items = [(name, item) for name in fields for item in getattr(batch, name)]
+    if len(items) == 1 and batch.series and (half := len(batch.series[0].times) // 2):
+        machine, parameter, times, values = structs.astuple(batch.series[0])
+        cuts = slice(half), slice(half, None)
+        items = [("series", Series(machine, parameter, times[cut], values[cut])) for cut in cuts]
+    if len(items) < 2:
+        return None
+
+    def holding(some: list[tuple[str, object]]) -> Batch:
+        content = {name: tuple(item for kind, item in some if kind == name) for name in fields}
+        return structs.replace(batch, **content)
+
+    return holding(items[: len(items) // 2]), holding(items[len(items) // 2 :])

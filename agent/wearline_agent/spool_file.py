@@ -1,0 +1,233 @@
+"""The spool's SQLite file, and what can be saved from a damaged one."""
+
+import secrets
+import sqlite3
+import zlib
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct, field, structs
+
+from wearline.errors import NewerFormatError
+
+FORMAT_VERSION = 1
+# Small pages, because each commit rewrites several however little it holds.
+_PAGE_BYTES = 1024
+_SCHEMA = f"""
+    BEGIN;
+    CREATE TABLE ledger (content BLOB NOT NULL);
+    CREATE TABLE priors (topic TEXT PRIMARY KEY, content BLOB NOT NULL);
+    CREATE TABLE journal (id INTEGER PRIMARY KEY, content BLOB NOT NULL);
+    CREATE TABLE batches (
+        id INTEGER PRIMARY KEY, stream TEXT NOT NULL, seq INTEGER NOT NULL,
+        readings INTEGER NOT NULL, clock_offset INTEGER, content BLOB NOT NULL
+    );
+    PRAGMA user_version = {FORMAT_VERSION};
+    COMMIT;
+"""
+
+
+class DamageError(sqlite3.DatabaseError):
+    """SQLite gave a row that was never written."""
+
+
+class Entry(Struct, array_like=True):
+    """A batch in the spool. `content` is its JSON, compressed."""
+
+    id: int | None
+    stream: str
+    seq: int
+    readings: int
+    clock_offset: int | None
+    """The guess that it was stamped with; None if the clock was certain."""
+    content: bytes
+
+
+class RunClock(Struct, frozen=True):
+    """The last word on the clock of a run that began with a guess."""
+
+    era: int
+    offset: int
+    certain: bool
+
+
+class Ledger(Struct, kw_only=True):
+    """Totals, kept at the start of the file so that they outlive the loss of its end."""
+
+    identity: str = field(default_factory=lambda: secrets.token_hex(8))
+    last_id: int = 0
+    batches: int = 0
+    readings: int = 0
+    dropped_readings: int = 0
+    clocks: dict[str, RunClock] = {}
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+class SpoolFile:
+    """Every method may raise sqlite3.Error. Changes belong in a `transaction`."""
+
+    def __init__(self, path: Path, new_ledger: Ledger) -> None:
+        self._db = _connect(path)
+        try:
+            self._prepare(path)
+            stored = self._db.execute("SELECT content FROM ledger").fetchone()
+            self.is_new = stored is None
+            self.ledger = structs.replace(new_ledger) if self.is_new else _read_ledger(stored[0])
+        except BaseException:
+            self._db.close()
+            raise
+
+    def close(self) -> None:
+        self._db.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        before = structs.replace(self.ledger)
+        try:
+            self._db.execute("BEGIN")
+            yield
+            content = msgspec.json.encode(self.ledger)
+            self._db.execute("REPLACE INTO ledger (rowid, content) VALUES (1, ?)", [content])
+            self._db.execute("COMMIT")
+        except BaseException:
+            self.ledger = before
+            self._db.rollback()
+            raise
+
+    def insert(self, entry: Entry) -> int:
+        ledger = self.ledger
+        ledger.last_id += 1
+        row = (ledger.last_id, *structs.astuple(entry)[1:])
+        self._db.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?, ?)", row)
+        ledger.batches += 1
+        ledger.readings += entry.readings
+        return ledger.last_id
+
+    def delete(self, readings_by_id: Mapping[int, int]) -> None:
+        for entry_id, readings in readings_by_id.items():
+            if self._db.execute("DELETE FROM batches WHERE id = ?", [entry_id]).rowcount:
+                self.ledger.batches -= 1
+                self.ledger.readings -= readings
+
+    def entry_after(self, entry_id: int, *, least_readings: int = 0) -> Entry | None:
+        query = "SELECT * FROM batches WHERE id > ? AND readings >= ? ORDER BY id LIMIT 1"
+        row = self._db.execute(query, [entry_id, least_readings]).fetchone()
+        return _read_entry(row) if row else None
+
+    def size_bytes(self) -> int:
+        pages, free = (self._pragma(name) for name in ("page_count", "freelist_count"))
+        return (pages - free) * _PAGE_BYTES
+
+    def journal(self) -> list[bytes]:
+        rows = self._db.execute("SELECT content FROM journal ORDER BY id")
+        return [content for (content,) in rows if isinstance(content, bytes)]
+
+    def add_to_journal(self, contents: Sequence[bytes], *, afresh: bool) -> None:
+        if afresh:
+            self._db.execute("DELETE FROM journal")
+        self._db.executemany("INSERT INTO journal (content) VALUES (?)", [[c] for c in contents])
+
+    def priors(self) -> dict[str, bytes]:
+        rows = self._db.execute("SELECT topic, content FROM priors")
+        return {t: c for t, c in rows if isinstance(t, str) and isinstance(c, bytes)}
+
+    def set_priors(self, priors: Collection[tuple[str, bytes]]) -> None:
+        self._db.executemany("REPLACE INTO priors VALUES (?, ?)", priors)
+
+    def _pragma(self, name: str) -> int:
+        return int(self._db.execute(f"PRAGMA {name}").fetchone()[0])
+
+    def _prepare(self, path: Path) -> None:
+        version = self._pragma("user_version")
+        if version > FORMAT_VERSION:
+            raise NewerFormatError(str(path), version, FORMAT_VERSION)
+        self._db.executescript(f"""
+            PRAGMA page_size = {_PAGE_BYTES};
+            PRAGMA journal_mode = WAL;
+            PRAGMA synchronous = FULL;
+            PRAGMA secure_delete = OFF;
+            PRAGMA cache_size = -256;
+            {_SCHEMA if version == 0 else ""}
+        """)
+
+
+def salvage(path: Path, aside: Path) -> int | None:
+    """Put a sound file with all readable rows in the damaged one's place.
+
+    Returns the number of readings that were lost, or None if even that is lost.
+    """
+    fresh, lost = path.with_suffix(".new"), None
+    _move(fresh, None)
+    with closing(_connect(path)) as damaged, suppress(sqlite3.Error):
+        # Lets SQLite read a file that is shorter than its header says.
+        damaged.execute("PRAGMA writable_schema = ON")
+        old = _read_ledger(damaged.execute("SELECT max(content) FROM ledger").fetchone()[0])
+        start = structs.replace(old, last_id=0, batches=0, readings=0)
+        with closing(SpoolFile(fresh, start)) as sound, sound.transaction():
+            _copy_rows(damaged, sound, old.last_id)
+            missing = max(old.readings - sound.ledger.readings, 0)
+            sound.ledger.dropped_readings += missing
+        lost = missing
+    _move(path, aside)
+    _move(fresh, path)
+    return lost
+
+
+def _copy_rows(damaged: sqlite3.Connection, sound: SpoolFile, last_id: int) -> None:
+    after = 0
+    while after < last_id:
+        query = "SELECT * FROM batches WHERE id > ? ORDER BY id LIMIT 1"
+        try:
+            if (row := damaged.execute(query, [after]).fetchone()) is None:
+                break
+            entry = _read_entry(row)
+        except sqlite3.DatabaseError:
+            after += 1
+        else:
+            after = max(after + 1, entry.id or 0)
+            sound.insert(entry)
+    with suppress(sqlite3.DatabaseError):
+        for (content,) in damaged.execute("SELECT content FROM journal ORDER BY id"):
+            sound.add_to_journal([content], afresh=False)
+    with suppress(sqlite3.DatabaseError):
+        for prior in damaged.execute("SELECT topic, content FROM priors"):
+            sound.set_priors([prior])
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    db = sqlite3.connect(path, isolation_level=None)
+    # Needs no shared-memory file, which a full disk could not provide.
+    db.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return db
+
+
+def _move(path: Path, target: Path | None) -> None:
+    """Rename or delete a database together with its write-ahead log."""
+    for suffix in ("", "-wal"):
+        source = Path(f"{path}{suffix}")
+        if target:
+            Path(f"{target}{suffix}").unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            source.rename(f"{target}{suffix}") if target else source.unlink()
+
+
+def _read_ledger(content: bytes) -> Ledger:
+    try:
+        return msgspec.json.decode(content, type=Ledger)
+    except (ValueError, TypeError) as error:
+        raise DamageError("the ledger is unreadable") from error
+
+
+def _read_entry(row: object) -> Entry:
+    try:
+        entry = msgspec.convert(row, Entry)
+        zlib.decompress(entry.content)
+    except (ValueError, zlib.error) as error:
+        raise DamageError("a batch is unreadable") from error
+    return entry

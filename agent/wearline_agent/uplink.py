@@ -1,0 +1,178 @@
+"""The MQTT connection, made again whenever it breaks."""
+
+import logging
+import socket
+import ssl
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from paho.mqtt import client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from wearline_agent.login import Login
+
+log = logging.getLogger(__name__)
+
+KEEPALIVE_S = 30
+FIRST_RETRY_S = 0.25
+LONGEST_RETRY_S = 8.0
+_LAST_WORDS_S = 2.0
+
+
+class Connected(NamedTuple):
+    """A new connection, on which nothing has been published yet."""
+
+
+class Received(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool
+    monotonic: float
+
+
+class Uplink:
+    """Each connection gets a client of its own.
+
+    paho would queue messages without limit while offline and replay them afterwards, putting
+    stale forecasts before fresh ones, and its own retries do not say why they fail.
+    """
+
+    def __init__(
+        self,
+        login: Login,
+        *,
+        client_id: str,
+        subscriptions: Sequence[str],
+        last_will: Callable[[], tuple[str, bytes]],
+        most_queued: int,
+        notify: Callable[[Connected | Received], object],
+    ) -> None:
+        self._login, self._client_id, self._subscriptions = login, client_id, subscriptions
+        self._last_will, self._most_queued, self._notify = last_will, most_queued, notify
+        self.problem: str | None = None
+        self._client: mqtt.Client | None = None
+        self._stopping, self._ended = threading.Event(), threading.Event()
+        self._failure: str | None = None
+        self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Say the last will, as a clean goodbye does not, and hang up."""
+        self._stopping.set()
+        if client := self._client:
+            said = client.publish(*self._last_will(), qos=1, retain=True)
+            if said.rc == mqtt.MQTT_ERR_SUCCESS:
+                with suppress(RuntimeError):
+                    said.wait_for_publish(_LAST_WORDS_S)
+                    if said.is_published():
+                        client.disconnect()
+                        self._thread.join(_LAST_WORDS_S)
+
+    def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> bool:
+        """False if there is no connection, or too much is already waiting on it."""
+        client = self._client
+        return bool(client and not client.publish(topic, payload, qos=1, retain=retain).rc)
+
+    def _run(self) -> None:
+        retry_s = FIRST_RETRY_S
+        while not self._stopping.is_set():
+            began = time.monotonic()
+            problem = f"{self._login.broker}: {self._hold_connection()}"
+            if problem != self.problem and not self._stopping.is_set():
+                log.warning("No connection to %s; trying again.", problem)
+            self.problem = problem
+            if time.monotonic() - began > KEEPALIVE_S:
+                retry_s = FIRST_RETRY_S
+            self._stopping.wait(retry_s)
+            retry_s = min(2 * retry_s, LONGEST_RETRY_S)
+
+    def _hold_connection(self) -> str:
+        """Returns why it ended."""
+        self._ended.clear()
+        self._failure = None
+        client = self._make_client()
+        try:
+            client.connect(self._login.broker.host, self._login.broker.port, KEEPALIVE_S)
+        except ssl.SSLCertVerificationError as error:
+            return (
+                f"its certificate is not trusted ({error.verify_message}); "
+                "check `ca_file`, the host's name and this computer's date"
+            )
+        except ssl.SSLError as error:
+            return f"TLS failed ({error.reason}); check that this port speaks TLS"
+        except OSError as error:
+            return error.strerror or str(error)
+        client.loop_start()
+        # paho's thread can die of a malformed packet without calling back.
+        while not self._ended.wait(1) and _is_running(self._client_id):
+            pass
+        self._client = None
+        client.loop_stop()
+        return self._failure or self._silent_refusal()
+
+    def _silent_refusal(self) -> str:
+        if self._login.tls:
+            return "it hung up before the login; it may want a client certificate (`cert_file`)"
+        return "it hung up before the login; it may want TLS (mqtts://) or a password"
+
+    def _make_client(self) -> mqtt.Client:
+        client = mqtt.Client(
+            CallbackAPIVersion.VERSION2,
+            self._client_id,
+            protocol=mqtt.MQTTv311,
+            reconnect_on_failure=False,
+        )
+        if self._login.username:
+            client.username_pw_set(self._login.username, self._login.password)
+        if self._login.tls:
+            client.tls_set_context(self._login.tls)
+        client.will_set(*self._last_will(), qos=1, retain=True)
+        client.max_inflight_messages_set(0)
+        client.max_queued_messages_set(self._most_queued)
+        client.on_socket_open = _send_at_once
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+        client.on_disconnect = lambda *_: self._ended.set()
+        return client
+
+    def _on_connect(
+        self, client: mqtt.Client, _: object, __: object, reason: ReasonCode, ___: object
+    ) -> None:
+        if reason.is_failure:
+            self._failure = f"it refused the login ({reason}); check the user name and password"
+        else:
+            self._failure = "the connection was lost"
+            client.subscribe([(topic, 1) for topic in self._subscriptions])
+
+    def _on_subscribe(
+        self, client: mqtt.Client, _: object, __: int, reasons: list[ReasonCode], ___: object
+    ) -> None:
+        for topic, reason in zip(self._subscriptions, reasons, strict=False):
+            if reason.is_failure:
+                log.error("The broker does not let this agent read %s; check its ACL.", topic)
+        log.info("Connected to %s.", self._login.broker)
+        self._client, self.problem = client, None
+        self._notify(Connected())
+
+    def _on_message(self, _: mqtt.Client, __: object, message: mqtt.MQTTMessage) -> None:
+        payload = bytes(message.payload)
+        self._notify(Received(message.topic, payload, message.retain, time.monotonic()))
+
+
+def _send_at_once(_: mqtt.Client, __: object, connection: Any) -> None:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _is_running(client_id: str) -> bool:
+    return any(thread.name.endswith(client_id) for thread in threading.enumerate())

@@ -1,0 +1,59 @@
+"""The full memory in a file of its own, so that it outlives a damaged spool."""
+
+import logging
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from wearline.errors import InputError, NewerFormatError
+from wearline_agent.memory import Memory, unpack
+
+log = logging.getLogger(__name__)
+
+
+class WearFile:
+    """The file is replaced atomically, and the one before it is kept."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._current, self._previous = folder / "wear.json.gz", folder / "wear.previous.json.gz"
+
+    def read(self) -> Memory | None:
+        for path in (self._current, self._previous):
+            try:
+                return unpack(path.read_bytes(), path)
+            except FileNotFoundError:
+                continue
+            except NewerFormatError:
+                raise
+            except InputError as error:
+                log.error("%s It is set aside.", error)
+                with suppress(OSError):
+                    path.replace(path.with_suffix(".damaged"))
+        return None
+
+    def write(self, content: bytes) -> bool:
+        """False if the disk refuses it."""
+        draft = self._current.with_suffix(".new")
+        try:
+            with draft.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            with suppress(FileNotFoundError):
+                self._current.replace(self._previous)
+            draft.replace(self._current)
+            self._sync_folder()
+        except OSError as error:
+            log.debug("%s cannot be written: %s", self._current, error)
+            with suppress(OSError):
+                draft.unlink()
+            return False
+        return True
+
+    def _sync_folder(self) -> None:
+        folder = os.open(self._folder, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

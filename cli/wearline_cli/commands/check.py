@@ -1,0 +1,66 @@
+"""`wearline check CONFIG.toml`"""
+
+import shutil
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+from wearline_agent.config import Config, MachineConfig, ParameterConfig, load_config
+from wearline_agent.login import read_login
+from wearline_agent.priors import Priors
+from wearline_cli.output import print_note, print_table
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG.toml")
+
+
+def run(arguments: Namespace) -> None:
+    config = load_config(arguments.config)
+    login = read_login(config.agent)
+    Priors(config)
+    print(f"{arguments.config} is valid: agent {config.agent.id} reports to {login.broker}.\n")
+    print_table(
+        ("machine", "parameter", "read from", "lower", "upper", "unit", "wear time"),
+        (
+            (
+                machine.id,
+                parameter.name,
+                _source(machine, parameter),
+                _limit(parameter, parameter.lower),
+                _limit(parameter, parameter.upper),
+                parameter.unit,
+                f"field {machine.clock}" if machine.clock else "running hours",
+            )
+            for machine in config.machines
+            for parameter in machine.parameters
+        ),
+    )
+    for remark in _remarks(config):
+        print_note(remark)
+
+
+def _source(machine: MachineConfig, parameter: ParameterConfig) -> str:
+    return parameter.formula or ": ".join(machine.source(parameter))
+
+
+def _limit(parameter: ParameterConfig, limit: float | None) -> str | None:
+    layout = {None: "{:g}", "ratio": "{:g} x new", "difference": "new {:+g}"}[parameter.relative]
+    return None if limit is None else layout.format(limit)
+
+
+def _remarks(config: Config) -> Iterator[str]:
+    """What may be right on the agent's computer, or on purpose, but is worth a look."""
+    used = {link for machine in config.machines for link, _ in machine.sources()}
+    for link in config.links:
+        if link.port.startswith("/") and not Path(link.port).exists():
+            yield f"{link.port} is not there; `wearline probe` lists the ports that are."
+        if link.name not in used:
+            yield f"no machine reads the link {link.name!r}."
+    for machine in config.machines:
+        if machine.parameters and not any(p.has_limit for p in machine.parameters):
+            yield f"{machine.id} gets no forecast, since no parameter has `upper` or `lower`."
+    for alarm in config.alarms:
+        for command in filter(None, (alarm.on, alarm.off)):
+            if not shutil.which(command[0]):
+                yield f"the alarm's program {command[0]!r} is not there; each word is its own item."

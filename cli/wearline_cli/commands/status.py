@@ -1,0 +1,71 @@
+"""`wearline status [CONFIG.toml]`"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from wearline_agent.config import load_config
+from wearline_agent.status import LocalStatus, MachineStatus, ParameterStatus, ask_status
+from wearline_cli.output import format_cell, print_json, print_table
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "config",
+        type=Path,
+        nargs="?",
+        default="/etc/wearline/agent.toml",
+        metavar="CONFIG.toml",
+        help="the agent's config, or its data folder (default: %(default)s)",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(arguments: Namespace) -> None:
+    given = arguments.config
+    status = ask_status(str(given) if given.is_dir() else load_config(given).agent.data_dir)
+    if arguments.json:
+        print_json(status)
+        return
+    _print_summary(status)
+    print()
+    print_table(
+        ("link", "port", "open", "readings", "bad frames", "problem"),
+        (
+            (s.name, s.port, "yes" if s.connected else "no", s.readings, s.bad_frames, s.problem)
+            for s in status.links
+        ),
+    )
+    print()
+    print_table(
+        ("machine", "state", "parameter", "value", "status", "safe life", "median", "", "fault"),
+        (
+            (machine.id, machine.state or "unknown", *cells)
+            for machine in status.machines
+            for cells in [_cells(machine, p) for p in machine.parameters] or [("",) * 7]
+        ),
+    )
+
+
+def _print_summary(status: LocalStatus) -> None:
+    print(f"agent   {status.agent}")
+    print(f"broker  {status.broker}, {'connected' if status.connected else 'not connected'}")
+    print(f"server  {'answers' if status.server_answers else 'does not answer'}")
+    print(f"clock   {'confirmed' if status.clock_certain else 'not yet confirmed'} by the server")
+    print(
+        f"spool   {status.backlog} batches wait, {status.spool_bytes / 1e6:.1f} MB, "
+        f"{status.dropped_readings} readings dropped"
+    )
+    if status.alarms_on:
+        print("alarm   on")
+    if status.bad_messages:
+        print(f"problem {status.bad_messages} MQTT messages could not be read")
+    for problem in status.problems:
+        print(f"problem {format_cell(problem)}")
+
+
+def _cells(machine: MachineStatus, parameter: ParameterStatus) -> tuple[object, ...]:
+    life = parameter.life
+    forecast = (life.status, life.rul_p05, life.rul_p50) if life else (None, None, None)
+    value = "-" if parameter.value is None else f"{format_cell(parameter.value)} {parameter.unit}"
+    unit = machine.clock_unit if life and life.rul_p05 is not None else ""
+    return parameter.name, value, *forecast, unit, parameter.fault

@@ -1,0 +1,123 @@
+"""A real agent process with a board on a pseudo-terminal, and a listener on its broker."""
+
+import json
+from contextlib import contextmanager
+
+from paho.mqtt import client as mqtt
+
+from tests.support.processes import WEARLINE, Process
+from tests.support.waiting import wait_until
+from wearline.errors import WearlineError
+from wearline.messages import encode
+from wearline.topics import topic
+from wearline_agent.status import ask_status
+from wearline_bridge import PseudoTerminal
+
+QUICK = "commit_s = 0.2\nheartbeat_s = 0.5"
+LATHE = """
+[[machine]]
+id = "lathe-1"
+link = "board"
+clock = "hours"
+
+[[machine.parameter]]
+name = "wear"
+upper = 0.45
+"""
+
+
+class AgentProcess(Process):
+    """`settings` are further lines of `[agent]`, and `machines` is the rest of the config."""
+
+    def __init__(
+        self, folder, broker, *, settings=QUICK, machines=LATHE, name="pi-01", **popen_options
+    ):
+        folder.mkdir(exist_ok=True)
+        self.data, self.config = folder / f"{name}-data", folder / f"{name}.toml"
+        self.board = PseudoTerminal(folder / f"{name}-board")
+        self.config.write_text(f"""
+            [agent]
+            id = "{name}"
+            data_dir = "{self.data}"
+            broker = "{broker}"
+            {settings}
+
+            [[link]]
+            name = "board"
+            port = "{self.board.path}"
+            protocol = "lines"
+            {machines}
+        """)
+        super().__init__([*WEARLINE, "agent", self.config], folder / f"{name}.log", **popen_options)
+
+    def is_ready(self):
+        try:
+            ready = self.status().links[0].connected
+        except WearlineError:
+            return False
+        if ready:
+            # The first line after opening a port may be a fragment, and is not trusted.
+            self.board.write(b"\n")
+        return ready
+
+    def status(self):
+        return ask_status(self.data)
+
+    def send(self, lines):
+        data = "".join(f"{line}\n" for line in lines).encode()
+        assert self.board.write(data, timeout_s=60) == len(data)
+
+    def wait_for(self, condition, what):
+        """Wait until `condition(status)` holds."""
+        return wait_until(lambda: condition(self.status()), what)
+
+    def wait_for_hours(self, hours):
+        self.wait_for(lambda status: status.machines[0].wear_time == hours, f"hour {hours}")
+
+    def __exit__(self, *error):
+        super().__exit__(*error)
+        self.board.close()
+
+
+class Listener:
+    """Hears all that concerns one agent, and can speak in the server's place."""
+
+    def __init__(self, client, agent):
+        self._client, self._agent = client, agent
+        self.heard = []
+
+    def all(self, *levels):
+        """The JSON heard on one topic, in order; None stands for an empty payload."""
+        name = topic(self._agent, *levels)
+        return [json.loads(m.payload or "null") for m in list(self.heard) if m.topic == name]
+
+    def wait_for(self, *levels, **fields):
+        """The latest message on a topic, once it has these fields."""
+
+        def latest():
+            last = (self.all(*levels) or [None])[-1]
+            return last if last and fields.items() <= last.items() else None
+
+        return wait_until(latest, f"{fields} on {levels}")
+
+    def say(self, message, *levels, retain=False):
+        payload = message if isinstance(message, bytes) else encode(message)
+        sent = self._client.publish(topic(self._agent, *levels), payload, qos=1, retain=retain)
+        sent.wait_for_publish(30)
+
+
+@contextmanager
+def listening(port, agent="pi-01"):
+    client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+    listener, subscribed = Listener(client, agent), []
+    client.on_connect = lambda *_: client.subscribe(topic(agent, "#"), qos=1)
+    client.on_subscribe = lambda *_: subscribed.append(True)
+    client.on_message = lambda _, __, message: listener.heard.append(message)
+    client.connect("127.0.0.1", port)
+    client.loop_start()
+    try:
+        wait_until(lambda: subscribed, "the listener to subscribe")
+        yield listener
+    finally:
+        client.disconnect()
+        client.loop_stop()
