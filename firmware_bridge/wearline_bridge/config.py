@@ -24,7 +24,7 @@ Checksum = Literal["auto", "crc16", "xor", "none"]
 DEVICES = range(1, 256)
 
 
-def _check_range(key: str, value: float | None, least: float, most: float) -> None:
+def check_range(key: str, value: float | None, least: float, most: float) -> None:
     if value is not None and not least <= value <= most:
         raise InputError(f"`{key}` is {value}; give a value from {least} to {most}")
 
@@ -49,7 +49,7 @@ class PortConfig(
         check_name(self.name)
         if not (self.port.strip() and self.port.isprintable() and len(self.port) <= 500):
             raise InputError('`port` needs a device such as "/dev/ttyUSB0", or a pyserial URL')
-        _check_range("baud", self.baud, 50, 12_000_000)
+        check_range("baud", self.baud, 50, 12_000_000)
         if not re.fullmatch("[78][NEO][12]", self.framing):
             raise InputError(
                 f"`framing` is {self.framing!r}; give the data bits (7 or 8), parity (N, E or O) "
@@ -70,7 +70,7 @@ class LinesConfig(PortConfig, frozen=True, kw_only=True, tag="lines"):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_unique("columns", filter(None, self.columns))
-        _check_range("poll_s", self.poll_s, 0.01, 86_400)
+        check_range("poll_s", self.poll_s, 0.01, 86_400)
         if self.columns and not any(self.columns):
             raise InputError("`columns` skips every column; name at least one")
         if self.poll is not None and not re.fullmatch("[\x00-\xff]+", self.poll):
@@ -119,9 +119,9 @@ class Register(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             raise InputError(f"the {table} table holds single bits; remove `type` and `bit`")
         if self.bit is not None and self.type.startswith("float"):
             raise InputError("`bit` needs an integer; change `type` or remove `bit`")
-        _check_range("address", address, 0, ADDRESSES - width(self.type))
-        _check_range("bit", self.bit, 0, 16 * width(self.type) - 1)
-        _check_range("device", self.device, DEVICES[0], DEVICES[-1])
+        check_range("address", address, 0, ADDRESSES - width(self.type))
+        check_range("bit", self.bit, 0, 16 * width(self.type) - 1)
+        check_range("device", self.device, DEVICES[0], DEVICES[-1])
 
     def location(self) -> tuple[Table, int]:
         """The table, and the address on the wire."""
@@ -152,13 +152,13 @@ class ModbusConfig(PortConfig, frozen=True, kw_only=True, tag="modbus"):
         if self.framing.startswith("7"):
             raise InputError('Modbus RTU has 8 data bits; set `framing` to "8N1", "8E1" or such')
         _check_unique("register", self.field_names())
-        _check_range("device", self.device, DEVICES[0], DEVICES[-1])
-        _check_range("poll_s", self.poll_s, 0.01, 86_400)
-        _check_range("timeout_s", self.timeout_s, 0.01, 60)
-        _check_range("retries", self.retries, 0, 10)
-        _check_range("max_gap", self.max_gap, 0, MOST_REGISTERS)
+        check_range("device", self.device, DEVICES[0], DEVICES[-1])
+        check_range("poll_s", self.poll_s, 0.01, 86_400)
+        check_range("timeout_s", self.timeout_s, 0.01, 60)
+        check_range("retries", self.retries, 0, 10)
+        check_range("max_gap", self.max_gap, 0, MOST_REGISTERS)
         widest = max(width(register.type) for register in self.register)
-        _check_range("max_read", self.max_read, widest, MOST_REGISTERS)
+        check_range("max_read", self.max_read, widest, MOST_REGISTERS)
 
     def field_names(self) -> tuple[str, ...]:
         """The fields that this link can yield."""

@@ -9,6 +9,7 @@ from wearline_bridge.config import PortConfig
 log = logging.getLogger("wearline.bridge")
 
 REPEAT_AFTER_S = 600.0
+LINES_PER_SUBJECT = 3
 LONGEST_PROBLEM = 500
 
 
@@ -22,28 +23,33 @@ class Health:
     def __init__(self, config: PortConfig) -> None:
         self._config = config
         self._problems: dict[str, str] = {}
+        self._announced: dict[str, str] = {}
         self._logged: dict[str, dict[str, float]] = {}
         self.connected = False
         self.readings = 0
         self.bad_frames = 0
 
-    def note(self, subject: str, sentence: str, level: int = logging.INFO) -> None:
+    def note(self, subject: str, sentence: str, level: int = logging.INFO) -> bool:
+        """Log the sentence unless it, or too much on its subject, was said lately."""
         now = time.monotonic()
         logged = self._logged.get(subject, {})
         recent = {said: at for said, at in logged.items() if now - at < REPEAT_AFTER_S}
-        if sentence not in recent and len(recent) < 3:
-            self._logged[subject] = recent | {sentence: now}
-            log.log(level, "Link %s: %s", self._config.name, sentence)
+        if sentence in recent or len(recent) >= LINES_PER_SUBJECT:
+            return False
+        self._logged[subject] = recent | {sentence: now}
+        log.log(level, "Link %s: %s", self._config.name, sentence)
+        return True
 
     def report(self, subject: str, problem: str) -> None:
-        if self._problems.get(subject) != problem:
-            self._problems = self._problems | {subject: problem}
-            self.note(subject, problem, logging.WARNING)
+        self._problems = self._problems | {subject: problem}
+        if self._announced.get(subject) != problem and self.note(subject, problem, logging.WARNING):
+            self._announced[subject] = problem
 
     def resolve(self, subject: str) -> None:
         if subject in self._problems:
             self._problems = {key: text for key, text in self._problems.items() if key != subject}
-            self.note(subject, f"{subject} is all right again.")
+        if self._announced.pop(subject, None):
+            log.info("Link %s: %s is all right again.", self._config.name, subject)
 
     def reset(self, *, connected: bool) -> None:
         """The port was opened or closed, which ends every earlier problem."""

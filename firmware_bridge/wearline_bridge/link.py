@@ -84,6 +84,7 @@ class Link:
     def _read_port(self) -> None:
         with Port(self.config) as port:
             self._health.reset(connected=True)
+            self._health.resolve(_PORT)
             self._health.note("opening", f"{port.name} is open.")
             try:
                 self._reader.run(port)

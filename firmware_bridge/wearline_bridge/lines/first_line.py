@@ -11,7 +11,7 @@ class FirstLine:
 
     A cut can only change the first name: `oil_temp=50` becomes `temp=50`. So the line is whole
     if its first name begins two later lines, between which the device has gone once through all
-    that it prints, and no longer name ends the same way.
+    that it prints, and no other name ends the same way.
     """
 
     def __init__(self, frame: Frame, names: list[str], *, after_silence: bool) -> None:
@@ -27,7 +27,9 @@ class FirstLine:
         first = self._names[0]
         self._same_starts += names[0] == first
         self._same_fields |= len(names) > 1 and names == self._names
-        self._could_be_tail |= any(name != first and name.endswith(first) for name in names)
+        self._could_be_tail |= any(
+            name.endswith(first) for name in (names[1:] if names[0] == first else names)
+        )
 
     def is_decided(self, now: float) -> bool:
         if self._could_be_tail or self._same_starts >= 2 or len(self.held) >= MOST_HELD:

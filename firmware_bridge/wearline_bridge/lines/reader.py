@@ -62,7 +62,9 @@ class LinesReader:
                     )
                 if 0 < len(chunk) < SMALL_CHUNK:
                     time.sleep(GATHER_S)
-            self._take(decoder, port.read(0), time.monotonic())
+            deadline = time.monotonic() + WAIT_S
+            while time.monotonic() < deadline and (chunk := port.read(0)):
+                self._take(decoder, chunk, time.monotonic())
         finally:
             self._deliver(decoder.close())
 

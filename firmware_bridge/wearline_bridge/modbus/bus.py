@@ -5,6 +5,7 @@ reply. Left alone it takes the next bytes on the port for that reply, so it is g
 port that passes on only the frame that the ledger assigns to the request.
 """
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -104,19 +105,17 @@ class Bus:
         self._ledger.enter(request, deadline)
         self._port.write(frame)
         echo = _EchoFilter(frame)
-        heard_noise = False
-        while not self._stopping.is_set():
+        answer, heard_noise, left_s = None, False, math.inf
+        while answer is None and left_s > 0 and not self._stopping.is_set():
             left_s = deadline - time.monotonic()
             chunk = echo.strip(self._port.read(min(left_s, _WAIT_S)))
             replies = self._ledger.feed(chunk)
-            if echo.heard and not self._config.echo:
-                raise EchoError("the adapter echoes each request; set `echo = true`")
-            for reply in replies:
-                if could_answer(reply, request):
-                    return reply
+            answer = next((reply for reply in replies if could_answer(reply, request)), None)
             heard_noise |= bool(chunk) and not replies
-            if left_s <= 0:
-                break
+        if echo.heard and not self._config.echo:
+            raise EchoError("the adapter echoes each request; set `echo = true`")
+        if answer:
+            return answer
         if heard_noise:
             raise NoReplyError("no valid reply; check `baud`, `framing` and the termination")
         raise NoReplyError("no reply; check the power, wiring, `device`, `baud` and `framing`")

@@ -1,0 +1,190 @@
+"""`wearline probe`: findings go to standard error, and the config to standard output."""
+
+import argparse
+import codecs
+import re
+import sys
+from contextlib import nullcontext, redirect_stdout
+from pathlib import Path
+from typing import get_args
+
+from msgspec.structs import replace
+
+from wearline.errors import InputError
+from wearline_bridge import LinesConfig, ModbusConfig, Register
+from wearline_bridge.config import DEVICES, check_range
+from wearline_bridge.modbus.plan import Request
+from wearline_bridge.modbus.registers import (
+    ADDRESSES,
+    MOST_REGISTERS,
+    Order,
+    Table,
+    ValueType,
+    number_of,
+    width,
+)
+from wearline_bridge.port import Port, present_ports
+from wearline_cli.output import print_table
+from wearline_cli.probing import lines, modbus
+from wearline_cli.probing.starter import starter_config
+
+_MODBUS_FLAGS = ("modbus", "device", "address", "number", "table", "count", "type", "order")
+_WATCHING = "\nWatching; Ctrl-C stops."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("port", nargs="?", help="a device or pyserial URL; without it, the ports are listed")
+    add("--baud", type=int, help="try this rate only")
+    add("--framing", type=str.upper, metavar="8N1", help="data bits, parity and stop bits")
+    add("--seconds", type=float, help="wait this long at each setting (lines: 5, Modbus: 0.3)")
+    add("--watch", action="store_true", help="go on showing values until Ctrl-C")
+    add = parser.add_argument_group("devices that print lines").add_argument
+    add("--poll", type=_with_escapes, metavar="TEXT", help=r"ask with this command, as in '?\r\n'")
+    add("--record", type=Path, metavar="FILE", help="watch, and save the bytes for `replay`")
+    group = parser.add_argument_group("Modbus RTU (each of these implies --modbus)")
+    add = group.add_argument
+    add("--modbus", action="store_true", default=None, help="send read requests")
+    add("--device", type=_devices, metavar="N[-M]", help="the addresses to try (default: 1)")
+    start = group.add_mutually_exclusive_group().add_argument
+    start("--address", type=_integer, help="the first register, from 0 as on the wire")
+    start("--number", type=int, help="the first register as in a manual, such as 40001")
+    add("--table", choices=get_args(Table), help="default: holding, or else input")
+    add("--count", type=int, help="how many registers to show (default: 4)")
+    add("--type", choices=get_args(ValueType), help="the type for the config (default: uint16)")
+    add("--order", choices=get_args(Order), help="the byte order for the config (default: ABCD)")
+
+
+def _with_escapes(text: str) -> str:
+    try:
+        return codecs.decode(text.encode("latin-1"), "unicode_escape")
+    except UnicodeError:
+        raise argparse.ArgumentTypeError(r"write special bytes as \r, \n or \x05") from None
+
+
+def _integer(text: str) -> int:
+    try:
+        return int(text, 16 if text.lower().startswith("0x") else 10)
+    except ValueError:
+        raise argparse.ArgumentTypeError("give a number such as 16 or 0x10") from None
+
+
+def _devices(text: str) -> range:
+    if found := re.fullmatch(r"(\d+)(?:-(\d+))?", text):
+        first, last = int(found[1]), int(found[2] or found[1])
+        if DEVICES[0] <= first <= last <= DEVICES[-1]:
+            return range(first, last + 1)
+    raise argparse.ArgumentTypeError("give an address from 1 to 255, or a range such as 1-10")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_range("--seconds", arguments.seconds, 0.01, 3600)
+    if arguments.port is None:
+        _list_ports()
+    elif all(getattr(arguments, flag) is None for flag in _MODBUS_FLAGS):
+        _probe_lines(arguments)
+    elif arguments.poll or arguments.record:
+        raise InputError("--poll and --record are for devices that print lines, not for Modbus.")
+    else:
+        _probe_modbus(arguments)
+
+
+def _list_ports() -> None:
+    if ports := present_ports():
+        print_table(["port", "description"], ports.items())
+        print("\nNext: wearline probe PORT")
+    else:
+        print("No serial port is present. Plug the device in, or try another cable.")
+
+
+def _probe_lines(arguments: argparse.Namespace) -> None:
+    bauds = lines.BAUDS if arguments.baud is None else (arguments.baud,)
+    config = LinesConfig(
+        name="board",
+        port=arguments.port,
+        baud=bauds[0],
+        framing=arguments.framing or "8N1",
+        poll=arguments.poll,
+    )
+    if arguments.record and arguments.record.exists():
+        raise InputError(f"{arguments.record} exists already; record into another file.")
+    with Port(config) as port:
+        with redirect_stdout(sys.stderr):
+            config, frames = lines.find_settings(port, config, bauds, arguments.seconds or 5.0)
+            lines.show_fields(frames)
+            print()
+        # A greeting may look like a field, so only the later half of the lines names parameters.
+        later = frames[len(frames) // 2 :] if len(frames) > 3 else frames
+        fields = dict.fromkeys(name for frame in later for name in frame.values)
+        print(starter_config(config, fields), flush=True)
+        if arguments.watch or arguments.record:
+            opened = arguments.record.open("xb", buffering=0) if arguments.record else nullcontext()
+            with opened as recording, redirect_stdout(sys.stderr):
+                print(_WATCHING)
+                lines.watch(port, config, recording)
+
+
+def _probe_modbus(arguments: argparse.Namespace) -> None:
+    check_range("--count", arguments.count, 1, MOST_REGISTERS)
+    first = Register(
+        name="first",
+        address=(arguments.address or 0) if arguments.number is None else None,
+        number=arguments.number,
+        table=arguments.table,
+        type=arguments.type or "uint16",
+        order=arguments.order or "ABCD",
+    )
+    bauds = modbus.BAUDS if arguments.baud is None else (arguments.baud,)
+    framings = (arguments.framing,) if arguments.framing else modbus.FRAMINGS
+    config = ModbusConfig(
+        name="bus",
+        port=arguments.port,
+        baud=bauds[0],
+        framing=framings[0],
+        register=(first,),
+        timeout_s=arguments.seconds or 0.3,
+    )
+    least = Request(1, *first.location(), width(first.type))
+    with Port(config) as port:
+        with redirect_stdout(sys.stderr):
+            devices = arguments.device or [1]
+            config = modbus.find_device(
+                port, config, least, bauds=bauds, framings=framings, devices=devices
+            )
+            print(f"Device {config.device} answers at {config.baud} baud, {config.framing}.")
+            requests = _requests(first, config.device, arguments.count or 4)
+            request, words = modbus.read_most(port, config, requests)
+            modbus.show_registers(request, words)
+            print()
+        config = replace(
+            config, register=_registers(first, request), timeout_s=max(config.timeout_s, 0.5)
+        )
+        print(starter_config(config, config.field_names()), flush=True)
+        if arguments.watch:
+            with redirect_stdout(sys.stderr):
+                print(_WATCHING)
+                modbus.watch(port, config, request)
+
+
+def _requests(first: Register, device: int, count: int) -> list[Request]:
+    """What to ask for, best first: a device refuses a read that runs past its last register."""
+    table, address = first.location()
+    tables: list[Table] = [table] if first.table or first.number else [table, "input"]
+    least = width(first.type)
+    most = max(min(count, ADDRESSES - address), least)
+    counts = sorted({n for n in (most, most // 2, 2, least) if least <= n <= most}, reverse=True)
+    return [Request(device, table, address, count) for table in tables for count in counts]
+
+
+def _registers(first: Register, request: Request) -> tuple[Register, ...]:
+    step = width(first.type)
+    return tuple(
+        replace(
+            first,
+            name=f"r{number_of(request.table, at)}",
+            table=request.table,
+            address=at,
+            number=None,
+        )
+        for at in range(request.address, request.end - step + 1, step)
+    )

@@ -1,0 +1,1 @@
+"""How `wearline probe` finds the settings of a device."""

@@ -1,0 +1,66 @@
+"""Which options read a sample of lines. Each guess is tried with the agent's own decoder."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from msgspec.structs import replace
+
+from wearline_bridge import Frame, LinesConfig
+from wearline_bridge.lines.decoder import LineDecoder
+from wearline_bridge.lines.formats import format_for, header_names, separator_of, split_cells
+from wearline_bridge.lines.framing import BadLineError, checksum_of, line_text
+
+_JUDGED_LINES = 5
+_LAST_NUMBER = r"(?P<value>[-+]? *\d+(?:[.,]\d+)?)\D*$"
+
+
+def decode_lines(config: LinesConfig, lines: Sequence[bytes]) -> list[Frame]:
+    decoder = LineDecoder(format_for(config), config.checksum, lambda *_: None, opened=0.0)
+    decoder.start_line()
+    return decoder.feed(b"\n".join([*lines, b""]), 0.0)
+
+
+def guess_format(config: LinesConfig, lines: Sequence[bytes]) -> LinesConfig | None:
+    """The simplest options that read most of the last lines; the first may be a greeting."""
+    judged = [line for line in lines if re.search(rb"\d", line)][-_JUDGED_LINES:]
+    if not judged:
+        return None
+    config = _with_checksum(config, judged)
+    for guess in _guesses(config, _texts(config, lines), _texts(config, judged)):
+        if 2 * sum(bool(frame.values) for frame in decode_lines(guess, judged)) >= len(judged):
+            return guess
+    return None
+
+
+def _with_checksum(config: LinesConfig, lines: Sequence[bytes]) -> LinesConfig:
+    strict = replace(config, checksum=checksum_of(lines[-1]))
+    if strict.checksum == "none":
+        return config
+    return (
+        strict if 2 * len(_texts(strict, lines)) >= len(lines) else replace(config, checksum="none")
+    )
+
+
+def _texts(config: LinesConfig, lines: Sequence[bytes]) -> list[str]:
+    texts = []
+    for line in lines:
+        try:
+            texts.append(line_text(line, config.checksum))
+        except BadLineError:
+            continue
+    return texts
+
+
+def _guesses(config: LinesConfig, texts: list[str], judged: list[str]) -> Iterator[LinesConfig]:
+    yield config
+    for row in reversed(judged):
+        separator = separator_of(row)
+        count = len(split_cells(row.rstrip(",; \t"), separator))
+        for text in reversed(texts):
+            names = header_names(text)
+            if len(set(names)) == len(names) == count > 1 and separator_of(text) == separator:
+                yield replace(config, header=True, columns=tuple(names))
+        if count > 1:
+            yield replace(config, columns=tuple(f"column{n + 1}" for n in range(count)))
+    yield replace(config, columns=("value",))
+    yield replace(config, pattern=_LAST_NUMBER)

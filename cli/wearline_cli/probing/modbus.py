@@ -1,0 +1,151 @@
+"""Finds a Modbus device's settings, and shows its registers in every type and order."""
+
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace as replace_request
+from itertools import product
+from typing import get_args
+
+from msgspec.structs import replace
+
+from wearline.errors import WearlineError
+from wearline_bridge import ModbusConfig
+from wearline_bridge.modbus.bus import (
+    Bus,
+    EchoError,
+    IllegalRequestError,
+    ModbusError,
+    NoReplyError,
+    RefusedError,
+)
+from wearline_bridge.modbus.ledger import Ledger
+from wearline_bridge.modbus.plan import Request
+from wearline_bridge.modbus.poller import explain
+from wearline_bridge.modbus.registers import (
+    BIT_TABLES,
+    Order,
+    ValueType,
+    decode_words,
+    number_of,
+    width,
+)
+from wearline_bridge.port import Port
+from wearline_cli.output import print_table, with_progress
+
+BAUDS = (9600, 19_200, 38_400, 115_200, 57_600, 4800, 2400)
+FRAMINGS = ("8N1", "8E1", "8N2", "8O1")
+
+
+def _bus(port: Port, config: ModbusConfig) -> Bus:
+    return Bus(port, config, Ledger(), threading.Event())
+
+
+def find_device(
+    port: Port,
+    config: ModbusConfig,
+    request: Request,
+    *,
+    bauds: Sequence[int],
+    framings: Sequence[str],
+    devices: Sequence[int],
+) -> ModbusConfig:
+    """The first settings at which a device answers, be it with a refusal."""
+    for framing, baud, device in with_progress(list(product(framings, bauds, devices)), "Asking"):
+        config = replace(config, baud=baud, framing=framing, device=device)
+        port.retune(baud, framing)
+        asked = replace_request(request, device=device)
+        try:
+            answered = _answers(port, config, asked)
+        except EchoError:
+            config = replace(config, echo=True)
+            answered = _answers(port, config, asked)
+        if answered:
+            return config
+    raise WearlineError(
+        f"No Modbus device answers on {port.name}; try other addresses with --device 1-247, "
+        "a register from the manual with --number, or swap the wires A and B."
+    )
+
+
+def _answers(port: Port, config: ModbusConfig, request: Request) -> bool:
+    try:
+        with suppress(RefusedError):
+            _bus(port, config).read(request)
+    except NoReplyError:
+        return False
+    return True
+
+
+def read_most(
+    port: Port, config: ModbusConfig, requests: Sequence[Request]
+) -> tuple[Request, list[int]]:
+    """The first of the requests that the device grants, and its reply."""
+    bus = _bus(port, config)
+    reasons = []
+    for request in requests:
+        try:
+            return request, bus.read(request)
+        except ModbusError as error:
+            reasons.append(explain(request, error))
+            if not isinstance(error, IllegalRequestError | NoReplyError):
+                break
+    raise WearlineError(f"The read failed at {reasons[0]}.")
+
+
+def show_registers(request: Request, words: Sequence[int]) -> None:
+    places = [(at, number_of(request.table, at)) for at in range(request.address, request.end)]
+    print(f"\n{request}. The wire counts addresses from 0; manuals count numbers from 1.\n")
+    if request.table in BIT_TABLES:
+        rows = [(*place, bit) for place, bit in zip(places, words, strict=True)]
+        print_table(["address", "number", "value"], rows)
+        return
+    print_table(
+        ["address", "number", "hex", "uint16", "int16", "uint16 BADC", "int16 BADC"],
+        [
+            (*place, f"{word:04X}", *_in_one_word(word))
+            for place, word in zip(places, words, strict=True)
+        ],
+    )
+    wide = [
+        (*place, kind, *(_text(words[at : at + width(kind)], kind, way) for way in get_args(Order)))
+        for at, place in enumerate(places)
+        for kind in get_args(ValueType)
+        if 1 < width(kind) <= len(words) - at
+    ]
+    if wide:
+        print()
+        print_table(["address", "number", "type", *get_args(Order)], wide)
+
+
+def _in_one_word(word: int) -> list[float]:
+    orders: tuple[Order, ...] = ("ABCD", "BADC")
+    kinds: tuple[ValueType, ...] = ("uint16", "int16")
+    return [decode_words([word], kind, order) for order in orders for kind in kinds]
+
+
+def _text(words: Sequence[int], kind: ValueType, order: Order) -> str:
+    value = decode_words(words, kind, order)
+    return f"{value:.9g}" if isinstance(value, float) else str(value)
+
+
+def watch(port: Port, config: ModbusConfig, request: Request) -> None:
+    """Show the registers whenever they change, until Ctrl-C."""
+    bus = _bus(port, config)
+    shown: list[int] | str | None = None
+    with suppress(KeyboardInterrupt):
+        while True:
+            time.sleep(config.poll_s)
+            latest: list[int] | str
+            try:
+                latest = bus.read(request)
+            except ModbusError as error:
+                latest = explain(request, error)
+            if latest == shown:
+                continue
+            shown = latest
+            if isinstance(latest, str):
+                print(latest)
+            else:
+                show_registers(request, latest)

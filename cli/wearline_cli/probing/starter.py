@@ -1,0 +1,64 @@
+"""An agent config to start from."""
+
+import re
+import socket
+from collections.abc import Iterable, Iterator
+
+import msgspec
+
+from wearline.names import LONGEST_NAME
+from wearline_bridge import LinkConfig, ModbusConfig
+
+# Stated even at their defaults, since these are what a technician checks against a manual.
+_ALWAYS_SHOWN = ("baud", "device", "type", "table")
+_CLOCKS = ("hours", "cycles")
+
+
+def starter_config(link: LinkConfig, fields: Iterable[str]) -> str:
+    fields = list(fields)
+    clock = next((field for field in fields if field.lower() in _CLOCKS), None)
+    lines = [
+        "[agent]",
+        _pair("id", _safe_name(socket.gethostname().partition(".")[0]) or "pi-01"),
+        _pair("data_dir", "wearline-data"),
+        _pair("broker", "mqtt://127.0.0.1:1883") + "  # the server's address",
+        "",
+        "[[link]]",
+        _pair("protocol", str(link.__struct_config__.tag)),
+        *_settings(link),
+    ]
+    for register in link.register if isinstance(link, ModbusConfig) else ():
+        lines += ["", "[[link.register]]", *_settings(register)]
+    lines += ["", "[[machine]]", _pair("id", "machine-1"), _pair("link", link.name)]
+    parameters = [field for field in fields if field != clock] or fields
+    if clock and clock not in parameters:
+        lines.append(_pair("clock", clock) + "  # the field that counts wear time")
+    taken: set[str] = set()
+    for field in parameters:
+        name = _safe_name(field) or "field"
+        while name in taken:
+            name = f"{name[:90]}_{len(taken)}"
+        taken.add(name)
+        lines += ["", "[[machine.parameter]]", _pair("name", name)]
+        if name != field:
+            lines.append(_pair("field", field))
+        lines.append("# upper = 0.0  # set upper, lower or both to get a forecast")
+    return "\n".join(lines)
+
+
+def _settings(table: msgspec.Struct) -> Iterator[str]:
+    for field in msgspec.structs.fields(table):
+        value = getattr(table, field.name)
+        shown = value != field.default or field.name in _ALWAYS_SHOWN
+        if shown and value is not None and field.name != "register":
+            yield _pair(field.name, value)
+
+
+def _pair(key: str, value: object) -> str:
+    """JSON's numbers, lists and strings are also TOML's, once the controls are all escaped."""
+    text = msgspec.json.format(msgspec.json.encode(value), indent=0).decode()
+    return f"{key} = " + re.sub("[\x7f-\xa0]", lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+def _safe_name(text: str) -> str:
+    return re.sub(r"[^\w.-]+", "_", text)[:LONGEST_NAME].strip("._")

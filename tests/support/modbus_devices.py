@@ -1,0 +1,91 @@
+"""pymodbus as the devices on a bus, behind a pseudo-terminal whose wire can be made faulty."""
+
+import asyncio
+import threading
+from contextlib import contextmanager
+
+from pymodbus import FramerType
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
+from pymodbus.simulator import DataType, SimData, SimDevice
+
+from tests.support.processes import free_port
+from tests.support.serial_links import repeating
+from wearline_bridge import PseudoTerminal
+
+REQUEST_LENGTH = 8
+
+
+def device(id, holding=None, input=None, coil=(False,), discrete=(False,)):
+    """`holding` and `input` give the words at each address; other addresses are refused."""
+
+    def words(table):
+        spans = (table or {60_000: [0]}).items()
+        return [SimData(at, values=values, datatype=DataType.REGISTERS) for at, values in spans]
+
+    def bits(values):
+        return [SimData(0, values=list(values), datatype=DataType.BITS)]
+
+    return SimDevice(id, (bits(coil), bits(discrete), words(holding), words(input)))
+
+
+@contextmanager
+def _serving(make_server):
+    async def start():
+        server = make_server()
+        await server.serve_forever(background=True)
+        return server
+
+    loop = asyncio.new_event_loop()
+    server = loop.run_until_complete(start())
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result(30)
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join(30)
+        loop.close()
+
+
+@contextmanager
+def ethernet_box(*devices):
+    """RTU frames over TCP. Yields the URL."""
+    address = ("127.0.0.1", free_port())
+    with _serving(lambda: ModbusTcpServer(list(devices), framer=FramerType.RTU, address=address)):
+        yield f"socket://127.0.0.1:{address[1]}"
+
+
+class Wire:
+    """Carries one request at a time. Replace `carry` to lose, delay or spoil the reply."""
+
+    def __init__(self, near, far, ids):
+        self.terminal, self.port = near, near.path
+        self._far = far
+        self.alive = set(ids)
+        self.requests = []
+        self._unread = b""
+
+    def carry(self, request, reply):
+        self.terminal.write(reply)
+
+    def step(self):
+        if len(self._unread) < REQUEST_LENGTH:
+            self._unread += self.terminal.read(0.02)
+            return
+        request, self._unread = self._unread[:REQUEST_LENGTH], self._unread[REQUEST_LENGTH:]
+        self.requests.append(request)
+        if request[0] in self.alive:
+            self._far.write(request)
+            self.carry(request, self._far.read(30))
+
+
+@contextmanager
+def modbus_bus(folder, *devices):
+    with PseudoTerminal(folder / "bus") as near, PseudoTerminal(folder / "devices") as far:
+        wire = Wire(near, far, [each.id for each in devices])
+        with (
+            _serving(lambda: ModbusSerialServer(list(devices), port=str(far.path))),
+            repeating(wire.step),
+        ):
+            yield wire

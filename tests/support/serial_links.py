@@ -1,0 +1,60 @@
+"""Both ends of a serial link: a running Link that keeps its frames, and a scripted device."""
+
+import threading
+from contextlib import contextmanager
+
+import msgspec
+
+from tests.support.waiting import wait_until
+from wearline_bridge import Link, LinkConfig
+
+
+def link_config(port="unused", protocol="lines", **options):
+    table = {"name": "board", "port": str(port), "protocol": protocol, **options}
+    return msgspec.convert(table, LinkConfig)
+
+
+class Listener:
+    def __init__(self, port, protocol="lines", **options):
+        self.frames = []
+        self.link = Link(link_config(port, protocol, **options), self.frames.extend)
+        self.status = self.link.status
+
+    def values(self, field):
+        return [frame.values[field] for frame in self.frames if field in frame.values]
+
+    def wait_for(self, field, count=1):
+        wait_until(lambda: len(self.values(field)) >= count, f"{count} of {field}", interval=0.01)
+        return self.values(field)
+
+    def wait_for_problem(self, words=""):
+        def problem():
+            found = self.status().problem
+            return found if found and words in found else None
+
+        return wait_until(problem, f"a problem with {words!r}", interval=0.01)
+
+    def __enter__(self):
+        self.link.start()
+        return self
+
+    def __exit__(self, *_):
+        self.link.stop()
+
+
+@contextmanager
+def repeating(step):
+    """Call `step` over and over on another thread."""
+    done = threading.Event()
+
+    def repeat():
+        while not done.is_set():
+            step()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(30)
