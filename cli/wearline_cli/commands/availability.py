@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 from pathlib import Path
+from typing import get_args
 
 import msgspec
 
@@ -18,6 +19,7 @@ from wearline.availability import (
     Totals,
     read_log,
 )
+from wearline.availability.log import Numbers
 from wearline.config import parse_config
 from wearline.errors import InputError, NewerFormatError
 from wearline.reliability.structures import Block
@@ -85,6 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="leave out longer entries, such as alarms that nobody closed",
     )
+    add("--numbers", choices=get_args(Numbers), help="what times that are plain numbers mean")
     add("--overlaps", action="store_true", help="list every overlap and how it was resolved")
     add("--json", action="store_true", help="print JSON")
     add_table_arguments(parser, LOG_FIELDS)
@@ -98,7 +101,9 @@ def run(arguments: argparse.Namespace) -> None:
     if path := arguments.lines:
         lines = parse_config(path.read_bytes(), _LinesFile, str(path)).line
     with open_table(arguments.file, arguments, LOG_FIELDS) as table:
-        log = read_log(table, dict(arguments.state), longest_h=arguments.longest)
+        log = read_log(
+            table, dict(arguments.state), longest_h=arguments.longest, numbers=arguments.numbers
+        )
     if calendar and not log.dated:
         raise InputError("a calendar needs a log with dates, and this one counts hours.")
 

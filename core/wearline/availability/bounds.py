@@ -40,8 +40,8 @@ def confidence_bounds(
 ) -> ConfidenceBounds:
     """Two-sided bounds: at 0.9, each end is wrong at most about one time in twenty.
 
-    A machine that never failed says nothing of its repairs. Its availability gets a lower bound
-    only by borrowing them from `like`, the totals of its model or fleet.
+    Pass the totals of the machine's model or fleet as `like`. They show long repairs that it has
+    not had yet, and without them a machine that never failed has no bound on its availability.
     """
     check_mission(mission_h)
     risk = one_sided_risk(confidence)
@@ -56,7 +56,7 @@ def confidence_bounds(
         confidence=confidence,
         availability=availability,
         mtbf_h=mtbf_h,
-        mttr_h=_mean_stop(totals, risk),
+        mttr_h=_mean_stop(totals, like, risk),
         operational_readiness=Interval(
             operational_readiness(availability.lower, mtbf_h.lower, mission_h),
             availability.upper if best is None else best,
@@ -64,22 +64,27 @@ def confidence_bounds(
     )
 
 
-def _effective_stops(totals: Totals) -> float:
+def _scatter(totals: Totals | None) -> float:
+    """c, the squared coefficient of variation of the stops' lengths."""
+    if totals is None or totals.failures < 2 or totals.stop_h <= 0:
+        return 0.0
+    count = totals.failures
+    return max(count * totals.stop_h_squared / totals.stop_h**2 - 1, 0) * count / (count - 1)
+
+
+def _effective_stops(totals: Totals, like: Totals | None) -> float:
     """k = n/c, for the stops of the period or the one that reaches into it."""
-    count, measured = max(totals.failures, 1), 0.0
-    if count > 1 and totals.stop_h > 0:
-        measured = (
-            max(count * totals.stop_h_squared / totals.stop_h**2 - 1, 0) * count / (count - 1)
-        )
-    weighed = _SCATTER_MARGIN * measured * count + _CAUTIOUS_SCATTER * _CAUTIOUS_STOPS
+    count = max(totals.failures, 1)
+    measured = max(_SCATTER_MARGIN * _scatter(totals), _scatter(like))
+    weighed = measured * count + _CAUTIOUS_SCATTER * _CAUTIOUS_STOPS
     return count * (count + _CAUTIOUS_STOPS) / weighed
 
 
-def _mean_stop(totals: Totals, risk: float) -> Interval:
+def _mean_stop(totals: Totals, like: Totals | None, risk: float) -> Interval:
     """MTTR * 2k / chi2(2k)."""
     if not totals.failures:
         return Interval()
-    mean_h, stops = totals.down_h / totals.failures, _effective_stops(totals)
+    mean_h, stops = totals.down_h / totals.failures, _effective_stops(totals, like)
     lower, upper = (mean_h * stops / float(special.gammaincinv(stops, p)) for p in (1 - risk, risk))
     return Interval(min(lower, mean_h), upper)
 
@@ -91,10 +96,10 @@ def _availability(totals: Totals, like: Totals | None, risk: float) -> Interval:
     repairs = totals if totals.down_h > 0 else like
     if repairs is None or repairs.down_h <= 0:
         return Interval(None, 1.0)
-    mean_h, stops = repairs.down_h / max(repairs.failures, 1), _effective_stops(repairs)
+    mean_h, stops = repairs.down_h / max(repairs.failures, 1), _effective_stops(repairs, like)
 
     def end(failures: int, chance: float) -> float:
-        scatter = float(special.fdtri(2 * failures, 2 * stops, chance)) if failures else 0.0
-        return 1 / (1 + failures * mean_h / totals.up_h * scatter)
+        spread = float(special.fdtri(2 * failures, 2 * stops, chance)) if failures else 0.0
+        return 1 / (1 + failures * mean_h / totals.up_h * spread)
 
     return Interval(end(totals.failures + 1, 1 - risk), end(totals.failures, risk))

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from wearline.availability.states import HOUR, STATES, Span, State
 from wearline.config import suggest
 from wearline.errors import InputError
-from wearline.tables import Field, Table, natural_order
+from wearline.tables import Column, Field, Table, natural_order
 
 LOG_FIELDS = (
     Field("machine", ("machine id", "unit", "asset", "asset id", "equipment"), required=False),
@@ -22,6 +23,7 @@ LOG_FIELDS = (
     Field("end", ("end time", "ended", "to", "until", "stop", "finish"), required=False),
     Field("cause", ("reason", "failure cause", "fault"), required=False),
 )
+Numbers = Literal["hours", "spreadsheet-dates", "unix-seconds"]
 IGNORE = "ignore"
 _ONLY_MACHINE = "machine"
 _USUAL_WORDS: dict[State, tuple[str, ...]] = {
@@ -33,8 +35,8 @@ _USUAL_WORDS: dict[State, tuple[str, ...]] = {
     "repair": ("repairing", "breakdown", "failed", "failure", "fault"),
 }
 _MEANINGS = {word: state for state, words in _USUAL_WORDS.items() for word in (state, *words)}
-# Eleven thousand years: a larger number is not in hours.
-_MOST_HOURS = 1e8
+_SERIAL_DAYS = (32_874, 54_789)  # 1990 to 2050, as a spreadsheet counts.
+_LATEST_SECOND = 7e9
 _SUSPICIOUSLY_LONG_H = 30 * 24
 
 
@@ -47,7 +49,11 @@ class StateLog:
 
 
 def read_log(
-    table: Table, states: Mapping[str, str] | None = None, *, longest_h: float = math.inf
+    table: Table,
+    states: Mapping[str, str] | None = None,
+    *,
+    longest_h: float = math.inf,
+    numbers: Numbers | None = None,
 ) -> StateLog:
     """Read a table that was opened with LOG_FIELDS. What is left out goes to its notes.
 
@@ -55,11 +61,13 @@ def read_log(
     anything: {"ok": "running", "fault_*": "repair"}. Without a cause column, such a word is also
     the cause. An entry without an end lasts until the machine's next entry starts, or else to the
     end of the log. Entries longer than `longest_h`, such as alarms never closed, are left out.
+    `numbers` says what times that are plain numbers mean.
     """
     words = table["state"].texts()
     meanings = _meanings(table, words, states or {})
-    dated = table["start"].holds_dates()
-    starts, ends = _times(table, dated)
+    numbers = (numbers or _meaning_of_numbers(table)) if table["start"].holds_numbers() else None
+    starts, ends = _times(table, numbers)
+    _note_missing_columns(table)
     machines = table["machine"].texts() if "machine" in table else [_ONLY_MACHINE] * len(table)
     if "cause" in table:
         causes = table["cause"].texts(blank="")
@@ -86,7 +94,7 @@ def read_log(
             spans[machine].append(Span(state, start, end, cause))
     if not used.any():
         raise InputError(f"{table.name} has no entry that lasts any time and is not left out.")
-    return StateLog(spans, dated)
+    return StateLog(spans, dated=numbers != "hours")
 
 
 def _plain(word: str) -> str:
@@ -119,27 +127,38 @@ def _meanings(table: Table, words: list[str], states: Mapping[str, str]) -> dict
     return meanings
 
 
-def _times(table: Table, dated: bool) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    starts, ends = np.full((2, len(table)), math.nan)
-    if dated:
-        starts = table["start"].dates()
-        if "end" in table:
-            ends = table["end"].dates(blank=math.nan, not_before=starts)
+def _meaning_of_numbers(table: Table) -> Numbers:
+    starts = table["start"].numbers()
+    if starts.min() >= _SERIAL_DAYS[0] and (starts.max() <= _SERIAL_DAYS[1] or starts.min() > 1e6):
+        raise table["start"].error(
+            0, "could be hours or a date; give --numbers hours, spreadsheet-dates or unix-seconds"
+        )
+    table.note(f"{table.name} has numbers for times, which are taken as hours.")
+    return "hours"
+
+
+def _seconds(column: Column, numbers: Numbers, blank: float | None) -> NDArray[np.float64]:
+    if numbers == "spreadsheet-dates":
+        return column.serial_dates(blank=blank)
+    seconds = column.numbers(blank=blank) * (HOUR if numbers == "hours" else 1)
+    if (too_large := np.abs(seconds) > _LATEST_SECOND).any():
+        raise column.error(int(too_large.argmax()), f"is too large to be in {numbers}")
+    return seconds
+
+
+def _times(
+    table: Table, numbers: Numbers | None
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    starts = _seconds(table["start"], numbers, None) if numbers else table["start"].dates()
+    if "end" not in table:
+        return starts, np.full(len(table), math.nan)
+    if numbers:
+        ends = _seconds(table["end"], numbers, math.nan)
     else:
-        starts = _hours(table, "start", None)
-        if "end" in table:
-            ends = _hours(table, "end", math.nan)
-        table.note(f"{table.name} has numbers for times, which are taken as hours.")
+        ends = table["end"].dates(blank=math.nan, not_before=starts)
     if (backward := ends < starts).any():
         raise table["end"].error(int(backward.argmax()), "is before the start")
     return starts, ends
-
-
-def _hours(table: Table, field: str, blank: float | None) -> NDArray[np.float64]:
-    hours = table[field].numbers(blank=blank)
-    if (too_large := np.abs(hours) > _MOST_HOURS).any():
-        raise table[field].error(int(too_large.argmax()), "is neither a date nor a time in hours")
-    return hours * HOUR
 
 
 def _close_open_entries(
@@ -160,6 +179,16 @@ def _close_open_entries(
         own = changes[machines[row]]
         following = bisect_right(own, starts[row])
         ends[row] = own[following] if following < len(own) else end_of_log
+
+
+def _note_missing_columns(table: Table) -> None:
+    """An unknown heading must not quietly turn a fleet into one machine."""
+    for field, result in (
+        ("machine", "it is all one machine"),
+        ("end", "entries last until the next"),
+    ):
+        if field not in table and table.spare_columns:
+            table.note(f"{table.name} has no {field} column, so {result}; see --{field}-column.")
 
 
 def _note(table: Table, rows: NDArray[np.bool_], what: str) -> None:

@@ -50,7 +50,8 @@ def tally(
     cause_h: list[dict[str, float]] = [{} for _ in hours]
 
     row_of, hours_of, span_of = rows.tolist(), pieces.hours.tolist(), pieces.span.tolist()
-    last_up = np.flatnonzero(pieces.seen_up).max(initial=-1)
+    mended = pieces.seen_up | (pieces.state == _CODES["maintenance"])
+    last_mended = np.flatnonzero(mended).max(initial=-1)
     groups = _group_into_stops(pieces)
     for group in groups:
         causes = [spans[span_of[piece]].cause for piece in group]
@@ -64,7 +65,7 @@ def tally(
                 end=float(pieces.end[group[-1]]),
                 down_h=sum(hours_of[piece] for piece in group),
                 cause=first_cause,
-                finished=group is not groups[-1] or bool(last_up > group[-1]),
+                finished=group is not groups[-1] or bool(last_mended > group[-1]),
             )
         )
     return [_totals(*period) for period in zip(hours.tolist(), stops, cause_h, strict=True)][1:-1]

@@ -15,7 +15,7 @@ class Stop(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     """Required hours lost, which leaves out breaks, gaps and time between shifts."""
     cause: str = ""
     finished: bool = True
-    """False if the record ends before the machine is seen up again."""
+    """False if the record ends before the machine is seen up again, or in maintenance."""
 
 
 class Totals(msgspec.Struct, frozen=True, kw_only=True):

@@ -44,6 +44,12 @@ def looks_like_time_of_day(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell))
 
 
+def has_short_year(cell: str) -> bool:
+    """Such as 24-01-15, which some write with the year first."""
+    match = _SPELLING.fullmatch(cell)
+    return bool(match and all(len(part) <= 2 for part in match.group(1, 2, 3)))
+
+
 def proven_day_first(cells: Iterable[str]) -> bool | None:
     """The order shown by the first date, such as 25/01/2024, that allows only one."""
     for cell in cells:

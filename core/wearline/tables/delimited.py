@@ -46,7 +46,7 @@ def open_text(data: bytes, options: ReadOptions, name: str) -> Source:
     return Source(
         name=name,
         rows=_rows(text, separator, name),
-        favours_decimal_point=separator == ",",
+        separator=separator,
         code_page_unknown=code_page_unknown,
     )
 
@@ -59,11 +59,18 @@ def _decode(data: bytes, encoding: str | None, name: str) -> tuple[str, bool]:
     except LookupError:
         raise InputError(f"{encoding!r} is not an encoding; try cp1252 or utf-8.") from None
     except UnicodeDecodeError as error:
-        if encoding is None:
+        if encoding is None and not _is_damaged_utf8(data):
             # Digits and separators are the same in every code page, and are often all we need.
             return data.decode("cp1252", errors="replace"), True
+        encoding = encoding or "utf-8"
         line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
         raise InputError(f"{name}, line {line}: the text is not valid {encoding}.") from None
+
+
+def _is_damaged_utf8(data: bytes) -> bool:
+    text = data.decode("utf-8", errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return text.count("\ufffd") < beyond_ascii / 4
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -111,7 +118,7 @@ def _score(sample: str, separator: str) -> float:
     if separator in ", " and all(possible_marks(x) or looks_like_date(x) for x in whole):
         return 0  # One column, such as 1,5 or 1 200.
     values = sum(any(map(is_value, cells)) for cells in split)
-    if len(split) < len(rows) / 2 and values < sum(is_value(c[0]) for c in rows if len(c) == 1):
+    if values < sum(is_value(c[0]) for c in rows if len(c) == 1):
         return 0  # Only a title has it.
     return (len(split) + agreeing) * {" ": 0.5, ",": 0.9}.get(separator, 1)
 

@@ -74,8 +74,7 @@ def read_histories(table: Table) -> Histories:
 
 
 def _report_clashes(table: Table, count: int, row: int) -> None:
-    spare_columns = len(table.columns) > len(table.fields)
-    if "unit" not in table and spare_columns and count > len(table) / 4:
+    if "unit" not in table and table.spare_columns and count > len(table) / 4:
         raise table["time"].error(
             row,
             "comes with several values; name the column that tells them apart with --unit-column",

@@ -1,5 +1,6 @@
 """From bytes to a table: finds the headings, and sorts cells into columns."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import chain, islice
@@ -14,6 +15,7 @@ from wearline.tables.table import Table
 from wearline.tables.workbook import open_workbook
 
 _ROWS_SEARCHED = 100
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 
 
 def read_table(
@@ -58,10 +60,13 @@ def _read(source: Source, fields: Sequence[Field], options: ReadOptions) -> Tabl
     header, start = _find_header(top, fields, options, source.name)
     width = len(header) if header else len(top[start][1])
     cells, lines = _sort_into_columns(chain(top[start:], source.rows), header, width, source.name)
+    left_out = _drop_units_and_totals(cells, lines) if header else []
     if not lines:
         raise InputError(f"{source.name} has headings but no rows under them.")
     headings = [text or f"column {i + 1}" for i, text in enumerate(header or [""] * width)]
     table = Table(source, options, headings, cells, lines)
+    for line, kind in left_out:
+        table.note(f"{source.name}, line {line}: this is taken for a row of {kind}, and left out.")
     positions = assign_columns(fields, headings, options.columns, source.name)
     table.fields = {field: table.columns[position] for field, position in positions.items()}
     _join_dates_and_times(table)
@@ -99,8 +104,7 @@ def _find_header(
     best = max(eligible, key=lambda i: (merit(i), -i if i > first else i))
     if not merit(best)[0] and 2 * counts[best] < full:
         return [], first
-    has_units = best + 1 < len(rows) and all(c[:1] in "([" for c in rows[best + 1])
-    return rows[best], best + 1 + has_units
+    return rows[best], best + 1
 
 
 def _sort_into_columns(
@@ -124,6 +128,24 @@ def _sort_into_columns(
     return [flat[position::width] for position in range(width)], lines
 
 
+def _drop_units_and_totals(columns: list[list[str]], lines: list[int]) -> list[tuple[int, str]]:
+    """Take out a first row such as `h, mm` and a last one such as `Total, 12`, and say which."""
+    found = []
+    if len(lines) > 1:
+        above_values = [cells[0] for cells in columns if is_value(cells[1])]
+        bracketed = all(cells[0][:1] in "([" for cells in columns)
+        worded = len(above_values) > 1 and not any(re.search(r"^$|^\W?\d", c) for c in above_values)
+        if (bracketed or worded) and not any(is_value(cells[0]) for cells in columns):
+            found.append((0, "units"))
+        labels = next(cells for cells in columns if cells[-1])
+        if _TOTAL.fullmatch(labels[-1]) and labels.count(labels[-1]) == 1:
+            found.append((-1, "totals"))
+    for row, _ in found:
+        for cells in columns:
+            del cells[row]
+    return [(lines.pop(row), kind) for row, kind in found]
+
+
 def _join_dates_and_times(table: Table) -> None:
     """A column of days followed by one of times of day is one moment, whichever was asked for."""
     for day, clock in zip(table.columns, table.columns[1:], strict=False):
@@ -138,7 +160,7 @@ def _join_dates_and_times(table: Table) -> None:
 
 def _assign_the_rest(table: Table, fields: Sequence[Field], *, has_header: bool) -> None:
     """Give unnamed fields the unclaimed columns, where there is only one way to do it."""
-    spare = [c for c in table.columns if c not in table.fields.values() and any(c.cells)]
+    spare = table.spare_columns
     unnamed = [field for field in fields if field.name not in table]
     needed = [field for field in unnamed if field.required]
     if not has_header and len(spare) == len(unnamed):

@@ -11,7 +11,7 @@ Row = tuple[int, list[str]]
 class Source:
     name: str
     rows: Iterator[Row]
-    favours_decimal_point: bool
-    """1.234 is no thousand here: the format is one that decimal-comma locales do not write."""
+    separator: str | None = None
+    """None for a workbook. It hints at the decimal mark: decimal commas go with semicolons."""
     code_page_unknown: bool = False
     """Only the ASCII in the cells can be trusted."""

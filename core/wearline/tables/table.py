@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from wearline.errors import InputError
 from wearline.tables.cells import CellError, is_missing, quoted
-from wearline.tables.dates import looks_like_date, parse_dates, proven_day_first
+from wearline.tables.dates import has_short_year, looks_like_date, parse_dates, proven_day_first
 from wearline.tables.numbers import parse_numbers, possible_marks, proven_mark
 from wearline.tables.options import ReadOptions
 from wearline.tables.source import Source
@@ -18,6 +18,7 @@ from wearline.tables.source import Source
 _YES = frozenset({"1", "1.0", "1,0", "true", "t", "yes", "y", "x"})
 _NO = frozenset({"0", "0.0", "0,0", "false", "no", "n"})
 _ROWS_AS_EVIDENCE = 2000
+_LAST_SERIAL_DAY = 100_000
 
 
 class Table:
@@ -50,6 +51,11 @@ class Table:
     def __getitem__(self, field: str) -> "Column":
         return self.fields[field]
 
+    @property
+    def spare_columns(self) -> list["Column"]:
+        """Those that hold something and belong to no field."""
+        return [c for c in self.columns if c not in self.fields.values() and any(c.cells)]
+
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
@@ -76,6 +82,7 @@ class Column:
         )
 
     def texts(self, *, blank: str | None = None) -> list[str]:
+        """Texts that look the same are the same: accents are composed, and spaces plain."""
         known = {}
         for cell in dict.fromkeys(self.cells):
             if not cell and blank is None:
@@ -86,7 +93,7 @@ class Column:
                     "is not in UTF-8; name its code page, as in --encoding cp1252 "
                     "(Western) or cp1251 (Cyrillic)",
                 )
-            known[cell] = unicodedata.normalize("NFC", cell or blank or "")
+            known[cell] = " ".join(unicodedata.normalize("NFC", cell or blank or "").split())
         return [known[cell] for cell in self.cells]
 
     def numbers(self, *, blank: float | None = None) -> NDArray[np.float64]:
@@ -102,15 +109,29 @@ class Column:
         A time that came twice as the clocks went back is the first, unless that is earlier than
         the row's entry in `not_before`.
         """
+        day_first = self._day_first()
         with self._naming_the_line():
-            seconds, repeated = parse_dates(self.cells, self._day_first(), self._options.zone)
+            seconds, repeated = parse_dates(self.cells, day_first, self._options.zone)
         if repeated:
             cause = "came twice as the clocks went back, and is taken as the first that fits"
-            self._table.note(str(self.error(self.cells.index(next(iter(repeated))), cause)))
+            self._note(next(iter(repeated)), cause)
+        if has_short_year(first := self._first_filled()):
+            day = np.datetime64(int(parse_dates([first], day_first, None)[0][0]), "s")
+            self._note(first, f"has a two-digit year, and is taken as {day}")
         if repeated and not_before is not None:
             for row in np.flatnonzero(seconds < not_before):
                 seconds[row] += repeated.get(self.cells[row], 0.0)
         return self._filled(seconds, blank)
+
+    def serial_dates(self, *, blank: float | None = None) -> NDArray[np.float64]:
+        """Seconds since 1970 UTC, from a spreadsheet's count of days since 30 December 1899."""
+        days = self.numbers(blank=blank)
+        if (outside := (days < 1) | (days > _LAST_SERIAL_DAY)).any():
+            raise self.error(int(outside.argmax()), "is not a spreadsheet's day number")
+        moments = np.datetime64("1899-12-30") + (days * 86400).round().astype("timedelta64[s]")
+        spelled = ["" if text == "NaT" else text for text in moments.astype(str).tolist()]
+        column = Column(self._table, self._source, self._options, self.heading, spelled)
+        return column.dates(blank=blank)
 
     def flags(self, *, yes: Sequence[str] = (), no: Sequence[str] = ()) -> NDArray[np.bool_]:
         """1, true, yes or x against 0, false or no; `yes` and `no` add lower-case words."""
@@ -128,6 +149,9 @@ class Column:
     def holds_numbers(self) -> bool:
         """Whether the first filled cell is a number."""
         return bool(possible_marks(self._first_filled()))
+
+    def _note(self, cell: str, remark: str) -> None:
+        self._table.note(str(self.error(self.cells.index(cell), remark)))
 
     def _first_filled(self) -> str:
         return next((cell for cell in self.cells if not is_missing(cell)), "")
@@ -157,7 +181,11 @@ class Column:
         others = (c.cells[:_ROWS_AS_EVIDENCE] for c in self._table.columns if c.holds_numbers())
         if mark := proven_mark(chain.from_iterable(others)):
             return mark
-        if "." in doubtful and self._source.favours_decimal_point:
+        if "." in doubtful and self._source.separator in (",", None):
+            return "."
+        # A logger that prints three decimals does so in every row.
+        if self._source.separator != ";" and all("." in c or is_missing(c) for c in self.cells):
+            self._note(doubtful, "is taken to have three decimals; if not, give --decimal comma")
             return "."
         raise CellError(
             doubtful, "could hold decimals or thousands; give --decimal point or --decimal comma"

@@ -16,7 +16,7 @@ def open_workbook(data: bytes, sheet: str | None, name: str) -> list[Source]:
     """The chosen sheet, or every visible sheet that holds something."""
     sheets = _read_sheets(data, sheet, name)
     return [
-        Source(name=f"{name}, sheet {title!r}", rows=iter(rows), favours_decimal_point=True)
+        Source(name=f"{name}, sheet {title!r}", rows=iter(rows))
         for title, rows in sheets.items()
         if rows
     ]

@@ -1,0 +1,71 @@
+import pytest
+
+from wearline.availability import LOG_FIELDS, read_log
+from wearline.errors import InputError
+from wearline.tables import ReadOptions, read_table
+
+
+def read(rows, states=None, header="machine,state,start,end", timezone=None, **options):
+    data = "\n".join([header, *rows]).encode()
+    table = read_table(data, LOG_FIELDS, ReadOptions(timezone=timezone))
+    log = read_log(table, states, **options)
+    spans = {
+        name: [(s.state, s.start / 3600, s.end / 3600, s.cause) for s in own]
+        for name, own in log.machines.items()
+    }
+    return spans, " ".join(table.notes)
+
+
+def test_a_plants_words_become_states_and_causes():
+    rows = ["a,OK,0,5", "a,E12 [belt],5,6", "a,Standby,6,7", "a,test,7,8", "a,repair,8,9"]
+    spans, _ = read(rows, {"ok": "running", "e*[belt]": "waiting", "t*": "ignore", "r*": "off"})
+    assert [state for state, *_ in spans["a"]] == ["running", "waiting", "idle", "repair"]
+    assert spans["a"][1][3] == "E12 [belt]"
+
+
+def test_an_open_entry_lasts_until_the_next_or_the_end_of_the_log():
+    spans, notes = read(["a,repair,5,", "b,running,0,9", "a,running,0,"])
+    assert spans["a"] == [("repair", 5, 9, ""), ("running", 0, 5, "")]
+    assert "without an end" in notes
+
+
+def test_a_log_of_changes_needs_no_end_column():
+    spans, _ = read(["0,run", "4,fault", "6,run"], header="time,status")
+    assert spans == {"machine": [("running", 0, 4, ""), ("repair", 4, 6, "")]}
+
+
+def test_what_is_left_out_or_doubtful_is_noted():
+    rows = ["a,running,0,10", "a,repair,3,3", "a,repair,4,5000"]
+    assert "never have been closed (1, the first on line 4)" in read(rows)[1]
+    spans, notes = read(rows, longest_h=100)
+    assert len(spans["a"]) == 1
+    assert "no length are left out (1, the first on line 3)" in notes
+    assert "longer than 100 h" in notes
+    assert "--machine-column" in read(rows, header="Anlage,state,start,end")[1]
+
+
+def test_a_repair_across_the_repeated_hour_keeps_its_length():
+    spans, _ = read(["a,repair,2024-10-27 02:45,2024-10-27 02:15"], timezone="Europe/Berlin")
+    [(_, start_h, end_h, _)] = spans["a"]
+    assert end_h - start_h == 0.5
+
+
+def test_dates_saved_as_numbers_give_the_same_spans():
+    dated, _ = read(["a,running,2024-01-01 06:00,2024-01-02"])
+    assert read(["a,running,45292.25,45293"], numbers="spreadsheet-dates")[0] == dated
+    assert read(["a,running,1704088800,1704153600"], numbers="unix-seconds")[0] == dated
+
+
+@pytest.mark.parametrize(
+    ("rows", "states", "message"),
+    [
+        (["a,run,0,1", "a,jam,1,2", "a,E7,2,3"], {}, "line 3: 'jam' .*'E7'.* --state"),
+        (["a,jam,1,2"], {"jam": "repar"}, "did you mean 'repair'"),
+        (["a,run,0,1", "a,run,5,2"], {}, "line 3: '2' under 'end' is before the start"),
+        (["a,run,45292.25,45293"], {}, "--numbers"),
+        (["a,run,1,1"], {}, "no entry that lasts"),
+    ],
+)
+def test_a_log_that_cannot_be_trusted_is_refused(rows, states, message):
+    with pytest.raises(InputError, match=message):
+        read(rows, states)
