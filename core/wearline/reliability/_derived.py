@@ -70,9 +70,13 @@ class _Derived(stats.rv_continuous):  # type: ignore[misc]
     def _isf(self, q: Floats) -> Floats:
         return self._quantile(1 - q, q)
 
-    def _quantile(self, failed: Floats, surviving: Floats) -> Floats:
+    def _quantile(self, failed: Floats, surviving: Floats, *, within: float = 1e-13) -> Floats:
+        """`within` is the relative error allowed in the smaller of the two shares."""
+
         def excess(x: Floats, failed: Floats, surviving: Floats) -> Floats:
-            return np.where(failed < 0.5, self._cdf(x) - failed, surviving - self._sf(x))
+            # On a logarithmic scale the tails are nearly straight, and the search is short.
+            ratio = np.where(failed < 0.5, self._cdf(x) / failed, surviving / self._sf(x))
+            return np.clip(np.log(ratio), -800, 800)
 
         shares = (failed, surviving)
         stride = abs(self.typical) or 1.0
@@ -82,15 +86,17 @@ class _Derived(stats.rv_continuous):  # type: ignore[misc]
                 excess, first, second, xmin=self.a, factor=8, args=shares
             )
             root = elementwise.find_root(
-                excess, around.bracket, args=shares, tolerances={"xrtol": 1e-13}
+                excess, around.bracket, args=shares, tolerances={"fatol": within}
             )
         # No bracket means that the root is closer to an end of the support than floats can tell.
         return np.where(around.success, root.x, np.where(failed < 0.5, self.a, np.inf))
 
     def _munp(self, n: int) -> float:
-        """E[X^n] = m^n + int_m^inf n*x^(n-1)*P dx - int_-inf^m n*x^(n-1)*Q dx, m the median."""
+        """E[X^n] = m^n + int_m^inf n*x^(n-1)*P dx - int_-inf^m n*x^(n-1)*Q dx, for any m."""
         edges = self._quantile(
-            np.r_[_EARLY_SHARES, 1 - _LATE_SHARES], np.r_[1 - _EARLY_SHARES, _LATE_SHARES]
+            np.r_[_EARLY_SHARES, 1 - _LATE_SHARES],
+            np.r_[1 - _EARLY_SHARES, _LATE_SHARES],
+            within=0.1,
         )
         if np.isinf(edges[-1]):
             return math.inf

@@ -132,6 +132,7 @@ def mixture(weights: Sequence[float], laws: Sequence[Law]) -> Law:
     """P = sum(weight*P_i): a population made of several kinds, such as weak and sound parts."""
     shares = check.probability("weights", check.series("weights", weights))
     check.same_length(weights=shares, laws=laws)
+    laws = [check.law("laws", law) for law in laws]
     if not math.isclose(shares.sum(), 1, abs_tol=1e-9):
         raise InputError(f"weights must add up to 1, not {shares.sum():.12g}.")
 

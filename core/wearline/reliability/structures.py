@@ -142,10 +142,11 @@ def system_law(structure: Structure, laws: Mapping[str, Law]) -> Law:
 
     def density(time: Floats) -> Any:
         # An element that cannot yet be decisive adds nothing, even where its density is infinite.
-        return sum(
-            slope * np.where(slope > 0, used[name].pdf(time), 0)
-            for name, slope in slopes(steps, chances(time)).items()
-        )
+        with np.errstate(divide="ignore"):
+            return sum(
+                slope * np.where(slope > 0, used[name].pdf(time), 0)
+                for name, slope in slopes(steps, chances(time)).items()
+            )
 
     distinct = set(used.values())
     return derived_law(
