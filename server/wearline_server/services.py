@@ -13,7 +13,6 @@ from wearline_server.metrics import Metrics
 from wearline_server.settings import Settings
 from wearline_server.telemetry.store import TelemetryStore
 
-
 Recorder = Callable[[Connection, Delivery], None]
 
 
