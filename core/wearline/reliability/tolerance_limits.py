@@ -32,6 +32,7 @@ class ToleranceLimits:
     lower: float | None
     upper: float | None
     readings: int
+    outside: int
     mean: float
     deviation: float
     factor: float | None
@@ -89,10 +90,13 @@ def tolerance_limits(
         ends = scores.mean() + np.array([-factor, factor]) * scores.std(ddof=1)
         if method == "lognormal":
             ends = np.exp(ends)
+    low = -math.inf if side == "upper" else float(ends[0])
+    high = math.inf if side == "lower" else float(ends[1])
     return ToleranceLimits(
-        lower=None if side == "upper" else float(ends[0]),
-        upper=None if side == "lower" else float(ends[1]),
+        lower=None if side == "upper" else low,
+        upper=None if side == "lower" else high,
         readings=len(values),
+        outside=int(((values < low) | (values > high)).sum()),
         mean=float(values.mean()),
         deviation=float(values.std(ddof=1)),
         factor=factor,

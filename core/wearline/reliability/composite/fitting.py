@@ -30,9 +30,9 @@ _LEAST_POINTS = 5  # one more than the law has parameters
 
 # A shape is c, ln T, s/T and the logarithm of the sudden scale, with time in units of the last
 # forced failure. The ends keep both parts where the test could have seen them, and keep the
-# normal part from failing before time 0, which would pass for early failures.
+# normal part under 1 % before time 0, where it would pass for early failures.
 _LOW = np.array([0, math.log(1e-4), 0.01, math.log(1e-4)])
-_HIGH = np.array([1, math.log(2), 1 / 3, math.log(2)])
+_HIGH = np.array([1, math.log(2), 0.4, math.log(2)])
 
 
 @dataclass(frozen=True)
