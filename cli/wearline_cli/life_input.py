@@ -73,10 +73,7 @@ def read_failure_histories(table: Table) -> list[FailureHistory]:
 def _read_rows(table: Table) -> LifeRows:
     times = table["time"].numbers()
     _refuse(table["time"], times < 0, "is negative")
-    counts = np.ones(len(table))
-    if "count" in table:
-        counts = table["count"].numbers(blank=1)
-        _refuse(table["count"], (counts < 0) | (counts % 1 != 0), "is not a number of units")
+    counts = _read_counts(table)
     if "failed" in table:
         return LifeRows(times, _read_failed(table), counts)
     if _unread(table):
@@ -84,6 +81,22 @@ def _read_rows(table: Table) -> LifeRows:
             "every row is taken as a failure; if a column says otherwise, use --failed-column."
         )
     return LifeRows(times, np.ones(len(table), dtype=bool), counts)
+
+
+def _read_counts(table: Table) -> NDArray[np.float64]:
+    if "count" not in table:
+        if "failed" in table and any(column.holds_numbers() for column in _unread(table)):
+            table.note(
+                "each row is taken as one unit; if a column counts them, use --count-column."
+            )
+        return np.ones(len(table))
+    column = table["count"]
+    counts = column.numbers(blank=np.nan)
+    if (blank := np.isnan(counts)).any():
+        table.note(f"a row with no value under {column.heading!r} is taken as one unit.")
+        counts[blank] = 1
+    _refuse(column, (counts < 0) | (counts % 1 != 0), "is not a number of units")
+    return counts
 
 
 def _read_failed(table: Table) -> NDArray[np.bool_]:

@@ -70,6 +70,8 @@ def test_a_poor_law_is_pointed_out_and_the_best_can_be_asked_for(wearline, saved
     ("text", "note"),
     [
         ("time,outcome\n5,broke\n9,fine\n", "every row is taken as a failure"),
+        ("time,failed,pieces\n5,1,3\n9,1,2\n", "use --count-column"),
+        ("time,count\n5,\n9,2\n", "no value under 'count' is taken as one unit"),
         ("unit,time\na,5\na,9\n", "use --repairable"),
     ],
 )

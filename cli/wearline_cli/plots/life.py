@@ -85,9 +85,12 @@ def _thinned(times: NDArray[np.float64]) -> NDArray[np.intp]:
 
 def _use_log_time(axes: "Axes", *, decades: float) -> None:
     """matplotlib's own labels for this scale are formulas, which these plots do not typeset."""
-    from matplotlib.ticker import LogLocator
+    from matplotlib.ticker import AutoLocator, LogLocator, NullLocator
 
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_locator(LogLocator(subs=(2, 3, 5) if decades > 0.7 else "all"))
-    axes.xaxis.set_minor_formatter("{x:g}" if decades < 3 else "")
+    axes.xaxis.set_minor_locator(NullLocator())
+    if decades < 0.7:
+        axes.xaxis.set_major_locator(AutoLocator())
+    elif decades < 3:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
