@@ -73,7 +73,7 @@ class _Derived(stats.rv_continuous):  # type: ignore[misc]
     def _quantile(self, failed: Floats, surviving: Floats, *, within: float = 1e-13) -> Floats:
         """`within` is the relative error allowed in the smaller of the two shares."""
 
-        def excess(x: Floats, failed: Floats, surviving: Floats) -> Floats:
+        def excess(x: Floats, failed: Floats, surviving: Floats) -> Any:
             # On a logarithmic scale the tails are nearly straight, and the search is short.
             ratio = np.where(failed < 0.5, self._cdf(x) / failed, surviving / self._sf(x))
             return np.clip(np.log(ratio), -800, 800)
