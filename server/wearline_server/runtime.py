@@ -10,6 +10,7 @@ import uvicorn
 
 from wearline.errors import InputError, WearlineError
 from wearline_server.access.guards import check_exposure
+from wearline_server.database.sole_server import sole_server
 from wearline_server.ingest.subscriber import ingesting
 from wearline_server.jobs import running_jobs
 from wearline_server.mqtt.embedded import embedded_broker
@@ -34,6 +35,8 @@ def running_server(settings: Settings) -> Iterator[Services]:
     with ExitStack() as stack:
         services = stack.enter_context(open_services(settings))
         check_exposure(services)
+        if not settings.ingest_only:
+            stack.enter_context(sole_server(services.database))
         listener = stack.enter_context(_listen(settings))
         check_stores(services)
         link = BrokerLink(

@@ -8,8 +8,9 @@ from tests.support.processes import free_port
 from tests.support.services import InfluxDB
 from wearline.errors import InputError, NewerFormatError
 from wearline.messages import Series
-from wearline_server.clock import DAY
+from wearline_server.clock import DAY, HOUR
 from wearline_server.errors import StoreUnavailableError
+from wearline_server.operations.retention import condense
 from wearline_server.telemetry.embedded import EmbeddedStore
 from wearline_server.telemetry.influx import InfluxStore
 from wearline_server.telemetry.store import PAGE_SIZE, Channel, PastForecast, Reading, Telemetry
@@ -115,3 +116,22 @@ def test_wrong_credentials_hold_the_data_and_say_so_without_showing_them(tmp_pat
 def test_a_wrong_influx_url_is_explained(url):
     with pytest.raises(InputError, match="http://HOST:8086/DATABASE"):
         InfluxStore(url)
+
+
+def test_old_readings_become_hourly_summaries_that_keep_their_peaks(store):
+    times = [0, 1, 2, HOUR, 3 * DAY, 5 * DAY]
+    store.write(series(times, [1.0, 7.0, 1.0, 2.0, 3.0, 4.0]))
+    chart = store.buckets(WEAR, 0, 6 * DAY, DAY)
+    for _ in range(2):
+        condense(store, WEAR, before=4 * DAY)
+    assert list(store.readings(WEAR)) == [Reading(5 * DAY, 4.0)]
+    assert list(store.summaries(WEAR)) == [
+        (0, 1, 7, 3, 3),
+        (HOUR, 2, 2, 2, 1),
+        (3 * DAY, 3, 3, 3, 1),
+    ]
+    assert (store.buckets(WEAR, 0, 6 * DAY, DAY), store.extent(WEAR)) == (chart, (0, 5 * DAY))
+
+    store.write(series([3], [-1.0]))
+    condense(store, WEAR, before=4 * DAY)
+    assert next(store.summaries(WEAR)) == (0, -1, 7, 2, 4)

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, select
 from wearline.messages import Life
 from wearline_server.errors import NotFoundError
 from wearline_server.fleet.tables import lives, machines, parameters
+from wearline_server.telemetry.store import Channel
 
 _decode_life = msgspec.json.Decoder(Life).decode
 
@@ -56,6 +57,12 @@ def load_machine(connection: Connection, machine_id: str) -> Machine:
     if not found:
         raise NotFoundError(f"There is no machine {machine_id!r}.")
     return found[machine_id]
+
+
+def load_channels(connection: Connection) -> list[Channel]:
+    """Every parameter that ever reported, of archived machines too."""
+    named = select(parameters.c.machine, parameters.c.name).order_by("machine", "name")
+    return [Channel(*row) for row in connection.execute(named)]
 
 
 def _load(connection: Connection, **matching: object) -> dict[str, Machine]:

@@ -20,6 +20,7 @@ from wearline_server.telemetry.store import (
     PastForecast,
     Reading,
     Telemetry,
+    merge_buckets,
 )
 
 FORMAT_VERSION = 1
@@ -34,6 +35,9 @@ _SCHEMA = f"""
         PRIMARY KEY (channel, time)) WITHOUT ROWID;
     CREATE TABLE IF NOT EXISTS forecasts (
         channel INTEGER, time INTEGER, forecast BLOB NOT NULL,
+        PRIMARY KEY (channel, time)) WITHOUT ROWID;
+    CREATE TABLE IF NOT EXISTS summaries (
+        channel INTEGER, time INTEGER, low REAL, high REAL, mean REAL, readings INTEGER,
         PRIMARY KEY (channel, time)) WITHOUT ROWID;
     PRAGMA user_version = {FORMAT_VERSION};
     COMMIT;
@@ -72,6 +76,10 @@ class EmbeddedStore:
                 for channel, forecast in telemetry.forecasts
             ]
             writer.executemany("REPLACE INTO forecasts VALUES (?, ?, ?)", forecasts)
+            summaries = [
+                (self._register(channel), *bucket) for channel, bucket in telemetry.summaries
+            ]
+            writer.executemany("REPLACE INTO summaries VALUES (?, ?, ?, ?, ?, ?)", summaries)
         return 0
 
     def readings(
@@ -81,14 +89,15 @@ class EmbeddedStore:
         return (Reading(time, value, bool(uncertain)) for time, value, uncertain in rows)
 
     def extent(self, channel: Channel) -> tuple[int, int] | None:
+        queries = [
+            f"SELECT {edge}(time) FROM {table} WHERE channel = ({_CHANNEL_ID})"
+            for edge in ("min", "max")
+            for table in ("readings", "summaries")
+        ]
         with self._reader() as reader:
-            first, last = (
-                reader.execute(
-                    f"SELECT {edge}(time) FROM readings WHERE channel = ({_CHANNEL_ID})", channel
-                ).fetchone()[0]
-                for edge in ("min", "max")
-            )
-        return None if first is None else (first, last)
+            edges = [reader.execute(query, channel).fetchone()[0] for query in queries]
+        times = [time for time in edges if time is not None]
+        return (min(times), max(times)) if times else None
 
     def buckets(self, channel: Channel, start: int, end: int, width: int) -> list[Bucket]:
         # One range scan per bucket is several times faster than GROUP BY, which sorts.
@@ -100,7 +109,18 @@ class EmbeddedStore:
             for edge in range(start - start % width, end, width):
                 period = max(edge, start), min(edge + width, end)
                 buckets.append(Bucket(edge, *reader.execute(query, channel + period).fetchone()))
-        return [bucket for bucket in buckets if bucket.readings]
+        filled = [bucket for bucket in buckets if bucket.readings]
+        return merge_buckets([*self.summaries(channel, start, end), *filled], width)
+
+    def summaries(
+        self, channel: Channel, start: int = 0, end: int = END_OF_TIME
+    ) -> Iterator[Bucket]:
+        rows = self._paged("time, low, high, mean, readings FROM summaries", channel, start, end)
+        return map(Bucket._make, rows)
+
+    def delete_readings(self, channel: Channel, start: int, end: int) -> None:
+        with self._write_turn, self._reporting_failures(), self._writer as writer:
+            writer.execute(f"DELETE FROM readings WHERE {_IN_PERIOD}", (*channel, start, end))
 
     def forecasts(
         self, channel: Channel, start: int = 0, end: int = END_OF_TIME

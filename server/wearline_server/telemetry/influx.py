@@ -1,4 +1,4 @@
-"""Telemetry in InfluxDB: the measurements `reading` and `forecast`, tagged by channel."""
+"""Telemetry in InfluxDB: the measurements `reading`, `forecast` and `summary`, tagged by channel."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -17,6 +17,7 @@ from wearline_server.telemetry.store import (
     PastForecast,
     Reading,
     Telemetry,
+    merge_buckets,
 )
 
 # Even with the longest names, this stays below InfluxDB's default limit of 25 MB a request.
@@ -49,22 +50,32 @@ class InfluxStore:
         return (Reading(time, float(value), bool(uncertain)) for time, value, uncertain in rows)
 
     def extent(self, channel: Channel) -> tuple[int, int] | None:
-        query = f'SELECT "value" FROM "reading" WHERE {condition(channel, 0, END_OF_TIME)}'
-        first, last = (
-            self._influx.query(f"{query} ORDER BY time {order} LIMIT 1")
+        where = condition(channel, 0, END_OF_TIME)
+        times = [
+            row[0]
+            for selection in ('"value" FROM "reading"', '"mean" FROM "summary"')
             for order in ("ASC", "DESC")
-        )
-        return (first[0][0], last[0][0]) if first and last else None
+            for row in self._influx.query(
+                f"SELECT {selection} WHERE {where} ORDER BY time {order} LIMIT 1"
+            )
+        ]
+        return (min(times), max(times)) if times else None
 
     def buckets(self, channel: Channel, start: int, end: int, width: int) -> list[Bucket]:
         rows = self._influx.query(
             'SELECT min("value"), max("value"), mean("value"), count("value") FROM "reading" '
             f"WHERE {condition(channel, start, end)} GROUP BY time({width}ns) fill(none)"
         )
-        return [
-            Bucket(time, float(low), float(high), float(mean), count)
-            for time, low, high, mean, count in rows
-        ]
+        return merge_buckets([*self.summaries(channel, start, end), *map(_bucket, rows)], width)
+
+    def summaries(
+        self, channel: Channel, start: int = 0, end: int = END_OF_TIME
+    ) -> Iterator[Bucket]:
+        selection = '"low", "high", "mean", "readings" FROM "summary"'
+        return map(_bucket, self._paged(selection, channel, start, end))
+
+    def delete_readings(self, channel: Channel, start: int, end: int) -> None:
+        self._influx.query(f'DELETE FROM "reading" WHERE {condition(channel, start, end)}', "POST")
 
     def forecasts(
         self, channel: Channel, start: int = 0, end: int = END_OF_TIME
@@ -84,3 +95,9 @@ class InfluxStore:
         ):
             yield from page
             start = page[-1][0] + 1
+
+
+def _bucket(row: list[Any]) -> Bucket:
+    # JSON drops the point from a whole number.
+    time, low, high, mean, count = row
+    return Bucket(time, float(low), float(high), float(mean), count)

@@ -25,6 +25,9 @@ def to_lines(telemetry: Telemetry) -> Iterator[str]:
         fields = [f'status="{forecast.status}"', f"life_started={forecast.life_started}i"]
         fields += [f"{name}={value!r}" for name, value in numbers.items() if value is not None]
         yield f"{series_key('forecast', channel)} {','.join(fields)} {forecast.time}"
+    for channel, (start, low, high, mean, readings) in telemetry.summaries:
+        summary = f"low={low!r},high={high!r},mean={mean!r},readings={readings}i"
+        yield f"{series_key('summary', channel)} {summary} {start}"
 
 
 def series_key(measurement: str, channel: Channel) -> str:

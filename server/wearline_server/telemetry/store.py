@@ -1,6 +1,6 @@
 """What both telemetry stores offer. Periods include their start and not their end."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol, Self
 
 import msgspec
@@ -33,6 +33,21 @@ class Bucket(NamedTuple):
     readings: int
 
 
+def merge_buckets(buckets: Iterable[Bucket], width: int) -> list[Bucket]:
+    """Join those that start within the same multiple of `width`, oldest first."""
+    merged: dict[int, Bucket] = {}
+    for bucket in buckets:
+        start = bucket.start - bucket.start % width
+        if other := merged.get(start):
+            count = other.readings + bucket.readings
+            mean = other.mean + (bucket.mean - other.mean) * bucket.readings / count
+            low, high = min(other.low, bucket.low), max(other.high, bucket.high)
+            merged[start] = Bucket(start, low, high, mean, count)
+        else:
+            merged[start] = bucket._replace(start=start)
+    return sorted(merged.values())
+
+
 class PastForecast(msgspec.Struct, frozen=True, kw_only=True):
     """What was said at one time."""
 
@@ -59,6 +74,8 @@ class Telemetry(NamedTuple):
     uncertain_series: Sequence[Series] = ()
     """Readings timed by a clock that was not known to be right."""
     forecasts: Sequence[tuple[Channel, PastForecast]] = ()
+    summaries: Sequence[tuple[Channel, Bucket]] = ()
+    """What is kept of readings that are past their retention."""
 
 
 class TelemetryStore(Protocol):
@@ -76,10 +93,17 @@ class TelemetryStore(Protocol):
         """Oldest first, fetched a page at a time."""
 
     def extent(self, channel: Channel) -> tuple[int, int] | None:
-        """The times of the first and the last reading."""
+        """The times of the first and the last reading or summary."""
 
     def buckets(self, channel: Channel, start: int, end: int, width: int) -> list[Bucket]:
-        """Buckets start at multiples of `width`; empty ones are left out."""
+        """Readings and summaries. Buckets start at multiples of `width`; none is empty."""
+
+    def summaries(
+        self, channel: Channel, start: int = 0, end: int = END_OF_TIME
+    ) -> Iterator[Bucket]:
+        """Oldest first."""
+
+    def delete_readings(self, channel: Channel, start: int, end: int) -> None: ...
 
     def forecasts(
         self, channel: Channel, start: int = 0, end: int = END_OF_TIME
