@@ -1,4 +1,4 @@
-"""Telemetry in InfluxDB: the measurements `reading`, `forecast` and `summary`, tagged by channel."""
+"""Telemetry in InfluxDB: the measurements `reading`, `forecast` and `summary`."""
 
 from collections.abc import Iterator
 from contextlib import suppress
