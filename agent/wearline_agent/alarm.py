@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 RELEASE_FACTOR = 1.25
 """An alarm ends only when every life is this much above its threshold."""
 RETRY_S = 30.0
+_LAST_WAIT_S = 2.0
 
 
 class Alarm:
@@ -29,6 +30,10 @@ class Alarm:
         self._child: subprocess.Popen[bytes] | None = None
         self._deadline = self._retry_at = 0.0
 
+    @property
+    def is_busy(self) -> bool:
+        return self._child is not None
+
     def see(self, lives: Iterable[Life]) -> None:
         config = self._config
         watched = (life for life in lives if not config.machines or life.unit in config.machines)
@@ -40,7 +45,7 @@ class Alarm:
     def tick(self, monotonic: float) -> None:
         if self._child:
             self._watch(self._child, monotonic)
-        if self._child is None and self._shown != self.is_on and monotonic >= self._retry_at:
+        if not self.is_busy and self._shown != self.is_on and monotonic >= self._retry_at:
             self._shown = self.is_on
             if command := self._config.on if self.is_on else self._config.off:
                 self._start(command, monotonic)
@@ -48,7 +53,7 @@ class Alarm:
     def stop(self) -> None:
         if self._child:
             with suppress(subprocess.TimeoutExpired):
-                self._child.wait(1)
+                self._child.wait(_LAST_WAIT_S)
             _kill(self._child)
 
     def _start(self, command: Collection[str], monotonic: float) -> None:

@@ -92,6 +92,8 @@ class ParameterConfig(Struct, kw_only=True):
         self._check_limits()
         if self.formula is not None and (self.field or self.link):
             raise InputError("a `formula` reads other parameters; remove `field` and `link`")
+        if self.formula is not None:
+            Formula(self.formula)
         if self.scale == 0:
             raise InputError("`scale` is 0, which would erase every reading; remove it")
         if self.loop and self.loop[0] == self.loop[1]:

@@ -121,9 +121,9 @@ class Machine:
             self._settle_counter(None)
             moment.wear_time = None
         for parameter in self.parameters.values():
-            parameter.tick(expected=self.activity.state in ("running", None))
             if parameter.part and (missing := self._missing_signal(parameter)):
                 parameter.fail(f"wear is not tracked, because {missing} is missing")
+            parameter.tick(expected=self.activity.state in ("running", None))
         for calculation in self._calculations:
             calculation.update()
 

@@ -40,27 +40,32 @@ class Conversion:
 
 
 class SpikeFilter:
-    """Holds a reading that jumps, and passes it only if the next one does not jump back."""
+    """Holds a reading that jumps, and passes it only if the next one does not jump back.
+
+    At the start nothing is trusted, until two of three readings agree.
+    """
 
     def __init__(self, max_step: float, sink: Sink) -> None:
         self._max_step, self._sink = max_step, sink
         self._last = math.nan
-        self._held: tuple[int, float, bool] | None = None
-        self.spikes = 0
+        self._held: list[tuple[int, float, bool]] = []
 
     def follows_on(self, value: float) -> bool:
-        return abs(value - self._last) <= self._max_step
+        """Whether it is within one step of the reading before, held or not."""
+        return abs(value - (self._held[-1][1] if self._held else self._last)) <= self._max_step
 
     def take(self, time: int, value: float, in_duty: bool) -> None:
-        held, self._held = self._held, None
-        if held and self._confirms(held[1], value):
-            self._pass(*held)
-        elif held:
-            self.spikes += 1
-        if self.follows_on(value):
+        for held in self._held:
+            if self._confirms(held[1], value):
+                self._pass(*held)
+        self._held = self._held[-1:] if math.isnan(self._last) else []
+        if abs(value - self._last) <= self._max_step:
             self._pass(time, value, in_duty)
         else:
-            self._held = (time, value, in_duty)
+            self._held.append((time, value, in_duty))
+
+    def shift(self, shift: Callable[[int], int]) -> None:
+        self._held = [(shift(time), value, in_duty) for time, value, in_duty in self._held]
 
     def _confirms(self, held: float, value: float) -> bool:
         # A ramp that is steeper than `max_step` goes on in the same direction.
@@ -69,10 +74,6 @@ class SpikeFilter:
     def _pass(self, time: int, value: float, in_duty: bool) -> None:
         self._last = value
         self._sink(time, value, in_duty)
-
-    def shift(self, shift: Callable[[int], int]) -> None:
-        if self._held:
-            self._held = (shift(self._held[0]), *self._held[1:])
 
 
 class Window:

@@ -1,6 +1,7 @@
 """A real agent process with a board on a pseudo-terminal, and a listener on its broker."""
 
 import json
+import random
 from contextlib import contextmanager
 
 from paho.mqtt import client as mqtt
@@ -24,6 +25,10 @@ clock = "hours"
 name = "wear"
 upper = 0.45
 """
+
+
+def wear_at(hour):
+    return round(0.1 + hour / 4000 + random.Random(hour).gauss(0, 0.001), 6)
 
 
 class AgentProcess(Process):
@@ -63,16 +68,19 @@ class AgentProcess(Process):
     def status(self):
         return ask_status(self.data)
 
-    def send(self, lines):
-        data = "".join(f"{line}\n" for line in lines).encode()
+    def send(self, hours):
+        """The board prints a line for each of these hours."""
+        data = "".join(f"hours={hour},wear={wear_at(hour)}\n" for hour in hours).encode()
         assert self.board.write(data, timeout_s=60) == len(data)
 
     def wait_for(self, condition, what):
         """Wait until `condition(status)` holds."""
         return wait_until(lambda: condition(self.status()), what)
 
-    def wait_for_hours(self, hours):
-        self.wait_for(lambda status: status.machines[0].wear_time == hours, f"hour {hours}")
+    def feed(self, hours):
+        """Send, and wait until the agent has taken the last line."""
+        self.send(hours)
+        self.wait_for(lambda status: status.machines[0].wear_time == hours[-1], "the last line")
 
     def __exit__(self, *error):
         super().__exit__(*error)
@@ -107,10 +115,10 @@ class Listener:
 
 
 @contextmanager
-def listening(port, agent="pi-01"):
+def listening(port, agent="pi-01", below="#"):
     client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
     listener, subscribed = Listener(client, agent), []
-    client.on_connect = lambda *_: client.subscribe(topic(agent, "#"), qos=1)
+    client.on_connect = lambda *_: client.subscribe(topic(agent, below), qos=1)
     client.on_subscribe = lambda *_: subscribed.append(True)
     client.on_message = lambda _, __, message: listener.heard.append(message)
     client.connect("127.0.0.1", port)

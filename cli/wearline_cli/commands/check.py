@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> None:
             for parameter in machine.parameters
         ),
     )
-    for remark in _remarks(config):
+    for remark in dict.fromkeys(_remarks(config)):
         print_note(remark)
 
 
@@ -63,4 +63,4 @@ def _remarks(config: Config) -> Iterator[str]:
     for alarm in config.alarms:
         for command in filter(None, (alarm.on, alarm.off)):
             if not shutil.which(command[0]):
-                yield f"the alarm's program {command[0]!r} is not there; each word is its own item."
+                yield f"the alarm's program {command[0]!r} is not found on this computer."

@@ -1,0 +1,217 @@
+"""The agent as its host sees it: signals, systemd, a full disk, TLS and local commands."""
+
+import json
+import os
+import random
+import resource
+import socket
+import subprocess
+import threading
+import time
+import uuid
+from contextlib import contextmanager
+from itertools import count
+
+import psutil
+import pytest
+import trustme
+
+from tests.support.agent_process import LATHE, QUICK, AgentProcess, listening, wear_at
+from tests.support.requirements import program
+from tests.support.services import Mosquitto
+from tests.support.waiting import wait_until
+from wearline.messages import Batch, PriorUpdate, Receipt, Replacement, Replacements, decode
+from wearline.prognosis import Prior, Tolerance, Tracker
+from wearline_agent import Recorder, load_config
+
+LIFE = ("life", "lathe-1", "wear")
+
+
+@pytest.fixture
+def no_broker():
+    """A loopback port that is held, and refuses connections."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"mqtt://127.0.0.1:{held.getsockname()[1]}"
+
+
+def left_on_disk(agent):
+    """The spooled values, and the history of the tracker that a next start would have."""
+    config, values = load_config(agent.config), []
+    with Recorder(config, monotonic=0, system_time=time.time_ns()) as recorder:
+        while lent := recorder.spool.lend():
+            values += [value for s in decode(lent[1], Batch).series for value in s.values]
+        part = recorder.monitor.machines["lathe-1"].parameters["wear"].part
+        return values, part.tracker.history()
+
+
+def test_under_systemd_it_reports_in_and_stops_cleanly_with_nothing_lost(
+    tmp_path, mosquitto, wearline
+):
+    address = f"wearline-test-{uuid.uuid4()}"
+    variables = os.environ | {"NOTIFY_SOCKET": f"@{address}", "WATCHDOG_USEC": "600000"}
+    variables.pop("WATCHDOG_PID", None)
+    agent = AgentProcess(tmp_path, mosquitto.url, settings="commit_s = 600", env=variables)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(f"\0{address}")
+        systemd.settimeout(45)
+        with listening(mosquitto.port) as listener, agent:
+            assert [systemd.recv(100) for _ in range(3)] == [b"READY=1", *[b"WATCHDOG=1"] * 2]
+            agent.feed(range(100))
+            listener.wait_for(*LIFE, age=99)
+            shown = wearline("status", agent.config).out
+            mapped = [part.path for part in psutil.Process(agent.child.pid).memory_maps()]
+            assert agent.stop() == 0
+            listener.wait_for("status", online=False)
+    assert left_on_disk(agent)[0] == [wear_at(hour) for hour in range(100)]
+    assert all(word in shown for word in ("connected", "does not answer", "running", "drifting"))
+    assert not [path for path in mapped if "/scipy" in path]
+
+
+@contextmanager
+def printing(agent, hours):
+    """The board prints a line every few milliseconds, whoever listens."""
+    stopping = threading.Event()
+
+    def work():
+        while not stopping.wait(0.003):
+            agent.board.write(b"hours=%d,wear=%.6f\n" % (hour := next(hours), hour / 1e6), 0)
+
+    thread = threading.Thread(target=work)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        thread.join()
+
+
+def test_a_kill_at_any_moment_loses_only_the_open_commit_and_no_wear_history(tmp_path, no_broker):
+    agent, chance, safe = AgentProcess(tmp_path, no_broker), random.Random(4), []
+    with agent, printing(agent, count(1)):
+        for _ in range(5):
+            began = agent.status().machines[0].wear_time
+            seen = agent.wait_for(lambda s, t=began: s.machines[0].wear_time > t and s, "a line")
+            agent.wait_for(lambda s, n=seen.backlog: s.backlog > n, "the next commit")
+            safe.append(seen.machines[0].wear_time)
+            time.sleep(chance.uniform(0, 0.3))
+            agent.kill()
+            agent.start()
+        agent.kill()
+    values, history = left_on_disk(agent)
+    hours, expected = [round(value * 1e6) for value in values], Tracker(Tolerance(upper=0.45))
+    assert set(safe) <= set(hours)
+    assert hours == sorted(set(hours))
+    for hour, value in zip(hours, values, strict=True):
+        expected.add(hour, value)
+    assert history == expected.history()
+    assert "damaged" not in agent.output()
+
+
+def test_the_broker_says_the_last_will_of_a_killed_agent(tmp_path, mosquitto):
+    with listening(mosquitto.port) as listener, AgentProcess(tmp_path, mosquitto.url) as agent:
+        alive = listener.wait_for("status", online=True)
+        agent.kill()
+        listener.wait_for("status", online=False, instance=alive["instance"])
+    assert alive["machines"] == [{"id": "lathe-1", "parameters": [{"name": "wear", "upper": 0.45}]}]
+
+
+def test_it_starts_and_delivers_on_a_disk_that_takes_nothing_more(tmp_path, mosquitto):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3000, resource.RLIM_INFINITY))
+
+    agent = AgentProcess(tmp_path, mosquitto.url, preexec_fn=limit_files)
+    with listening(mosquitto.port) as server, agent:
+        agent.feed(range(100))
+        server.wait_for(*LIFE, age=99)
+        server.say(Receipt(stream="any", time=time.time_ns()), "receipt")
+        wait_until(lambda: str(wear_at(99)) in str(server.all("batch")), "the readings")
+        assert "cannot be written" in agent.status().problems[0]
+        psutil.Process(agent.child.pid).rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        agent.wait_for(lambda status: not status.problems, "the spool to recover")
+        agent.kill()
+    assert left_on_disk(agent)[0] == [wear_at(hour) for hour in range(100)]
+
+
+def test_a_local_command_runs_when_life_falls_short_with_the_network_down(tmp_path, no_broker):
+    command = json.dumps(["sh", "-c", 'echo $WEARLINE_MACHINE > "$0"', str(tmp_path / "beacon")])
+    machines = f"{LATHE}\n[[alarm]]\nlife_below = 100\non = {command}"
+    with AgentProcess(tmp_path, no_broker, machines=machines) as agent:
+        agent.feed(range(300))
+        agent.wait_for(lambda s: (x := s.machines[0].parameters[0].life) and x.age > 290, "a life")
+        assert not (tmp_path / "beacon").exists()
+        agent.send(range(300, 1350))
+        wait_until((tmp_path / "beacon").exists, "the beacon")
+        assert "Connection refused" in agent.status().problems[0]
+    assert (tmp_path / "beacon").read_text() == "lathe-1\n"
+
+
+def test_priors_and_replacements_reach_an_agent_that_was_away(tmp_path, mosquitto):
+    prior = Prior.from_design(
+        start_mean=0.1, start_deviation=0.01, rate_mean=2.5e-4, rate_deviation=5e-5
+    )
+    with listening(mosquitto.port) as server, AgentProcess(tmp_path, mosquitto.url) as agent:
+        agent.feed(range(300))
+        server.wait_for(*LIFE, age=299, used_prior=False)
+        for levels in (["receipt"], ["prior", "lathe-1", "wear"], ["replacements", "lathe-1"]):
+            server.say(b"\xff{", *levels)
+        agent.wait_for(lambda status: status.bad_messages == 3, "bad messages to be counted")
+        agent.stop()
+
+        entry = Replacement(id="r1", parameter="wear", time=time.time_ns())
+        server.say(Replacements(replacements=(entry,)), "replacements", "lathe-1", retain=True)
+        server.say(PriorUpdate(prior=json.loads(prior.to_json())), "prior", *LIFE[1:], retain=True)
+        agent.start()
+        agent.wait_for(lambda status: status.connected, "the connection")
+        server.say(Receipt(stream="any", time=time.time_ns()), "receipt")
+        server.wait_for(*LIFE, life_started=entry.time)
+        agent.send(range(301, 401))
+        server.wait_for(*LIFE, age=99, used_prior=True)
+        wait_until(lambda: "'replacement': 'r1'" in str(server.all("batch")), "the ended life")
+
+        agent.stop()
+        agent.config.write_text(agent.config.read_text().replace('"wear"', '"play"'))
+        agent.start()
+        wait_until(lambda: server.all(*LIFE)[-1] is None, "the old forecast to be cleared")
+
+
+@pytest.fixture
+def guarded_broker(tmp_path):
+    """Mosquitto that wants TLS, a client certificate and a password."""
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    trustme.CA().cert_pem.write_to_path(tmp_path / "other-ca.pem")
+    for name, subject in (("broker", "127.0.0.1"), ("client", "pi-01")):
+        pem = authority.issue_cert(subject).private_key_and_cert_chain_pem
+        pem.write_to_path(tmp_path / f"{name}.pem")
+    make_passwords = [program("mosquitto_passwd", "mosquitto"), "-b", "-c", tmp_path / "passwords"]
+    subprocess.run([*make_passwords, "pi-01", "hunter2"], check=True)
+    (tmp_path / "secret").write_bytes(b"\xef\xbb\xbfhunter2\r\n")
+    files = {"cafile": "ca.pem", "certfile": "broker.pem", "keyfile": "broker.pem"}
+    settings = [f"{key} {tmp_path / name}" for key, name in files.items()]
+    settings += ["require_certificate true", f"password_file {tmp_path}/passwords"]
+    with Mosquitto(tmp_path, "\n".join(settings)) as broker:
+        yield f"mqtts://127.0.0.1:{broker.port}"
+
+
+TLS = 'ca_file = "ca.pem"\ncert_file = "client.pem"\n'
+
+
+@pytest.mark.parametrize(
+    ("settings", "logged"),
+    [
+        (TLS + 'password_file = "secret"', "Connected to mqtts://"),
+        (TLS + 'password_env = "RIGHT"', "Connected to mqtts://"),
+        (TLS + 'password_env = "WRONG"', "it refused the login (Not authorized)"),
+        ('ca_file = "other-ca.pem"', "its certificate is not trusted"),
+        ('ca_file = "ca.pem"\npassword_env = "RIGHT"', "client certificate"),
+    ],
+    ids=["file", "variable", "wrong password", "wrong authority", "no certificate"],
+)
+def test_a_tls_login_works_or_says_why_not(tmp_path, guarded_broker, settings, logged):
+    variables = os.environ | {"RIGHT": "hunter2", "WRONG": "hunter3"}
+    agent = AgentProcess(tmp_path, guarded_broker, settings=f"{QUICK}\n{settings}", env=variables)
+    agent.command.append("--verbose")
+    with agent:
+        wait_until(lambda: logged in agent.output(), logged)
+        assert "hunter" not in agent.output() + str(agent.status())
