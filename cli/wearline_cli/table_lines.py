@@ -2,11 +2,13 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 
 from wearline.errors import InputError
 from wearline.tables import HISTORY_FIELDS, Column, Table, natural_order
 from wearline.tables.fields import listed
+from wearline_bridge.lines.fields import parse_number
 
 UNIT_FIELD = HISTORY_FIELDS[0]
 _SECONDS_PER_HOUR = 3600
@@ -64,11 +66,17 @@ def _as_word(text: str) -> str:
     return re.sub(r"[^\w.-]+", "_", text).strip("_")[:99]
 
 
+def _is_mostly_numbers(column: Column) -> bool:
+    """One odd cell at the top, such as #DIV/0!, must not turn the numbers below into words."""
+    cells = [unicodedata.normalize("NFKC", cell) for cell in column.cells[:100] if cell]
+    return 2 * sum(parse_number(cell) is not None for cell in cells) > len(cells)
+
+
 def _cells(column: Column, rows: list[int]) -> list[str]:
     if column.holds_dates():
         seconds = column.dates()[rows]
         numbers = (seconds - seconds.min()) / _SECONDS_PER_HOUR
-    elif column.holds_numbers():
+    elif column.holds_numbers() or _is_mostly_numbers(column):
         numbers = column.numbers(blank=math.nan)[rows]
     else:
         texts = column.texts(blank="")

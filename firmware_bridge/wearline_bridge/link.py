@@ -8,8 +8,9 @@ from typing import Protocol
 from wearline.messages import LinkStatus
 from wearline_bridge.config import LinesConfig, LinkConfig
 from wearline_bridge.frame import Frame
-from wearline_bridge.health import Health, log
+from wearline_bridge.health import log
 from wearline_bridge.lines.reader import LinesReader
+from wearline_bridge.outlet import Outlet
 from wearline_bridge.port import Port, PortError
 
 FIRST_RETRY_S = 0.1
@@ -33,10 +34,9 @@ class Link:
 
     def __init__(self, config: LinkConfig, deliver: Callable[[list[Frame]], object]) -> None:
         self.config = config
-        self._deliver = deliver
-        self._health = Health(config)
-        self._stopping = threading.Event()
-        self._reader = self._make_reader()
+        outlet = Outlet(config, deliver)
+        self._health, self._stopping = outlet.health, outlet.stopping
+        self._reader = _reader_for(config, outlet)
         self._thread = threading.Thread(target=self._run, name=f"link {config.name}", daemon=True)
 
     def start(self) -> None:
@@ -51,18 +51,6 @@ class Link:
 
     def status(self) -> LinkStatus:
         return self._health.status()
-
-    def _make_reader(self) -> _Reader:
-        if isinstance(self.config, LinesConfig):
-            return LinesReader(self.config, self._health, self._hand_on, self._stopping)
-        from wearline_bridge.modbus.poller import Poller
-
-        return Poller(self.config, self._health, self._hand_on, self._stopping)
-
-    def _hand_on(self, frames: list[Frame]) -> None:
-        if frames:
-            self._health.readings += sum(len(frame.values) for frame in frames)
-            self._deliver(frames)
 
     def _run(self) -> None:
         retry_s = FIRST_RETRY_S
@@ -90,3 +78,11 @@ class Link:
                 self._reader.run(port)
             finally:
                 self._health.reset(connected=False)
+
+
+def _reader_for(config: LinkConfig, outlet: Outlet) -> _Reader:
+    if isinstance(config, LinesConfig):
+        return LinesReader(config, outlet)
+    from wearline_bridge.modbus.poller import Poller
+
+    return Poller(config, outlet)

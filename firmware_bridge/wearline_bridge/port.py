@@ -27,14 +27,16 @@ class PortError(WearlineError):
     """The port cannot be opened, or has gone."""
 
 
-class _PseudoTerminalSerial(serial.Serial):
-    """Keeps what was written before the port was opened, which pyserial would flush.
+class _DeviceSerial(serial.Serial):
+    """Keeps what was written to a pseudo-terminal before it was opened, which pyserial would flush.
 
     A real adapter is still flushed: its buffer may hold the start of a long-gone line.
     """
 
     def _reset_input_buffer(self) -> None:
-        pass
+        # Judged by the open port, since a link may appear at the path just before it is opened.
+        if self.fd is not None and not os.ttyname(self.fd).startswith(DEVICE_PREFIXES):
+            termios.tcflush(self.fd, termios.TCIFLUSH)
 
 
 class _SocketSerial(protocol_socket.Serial):
@@ -94,7 +96,7 @@ class Port:
     def _set_line(self, baud: int, framing: str) -> None:
         self._serial.baudrate = baud
         # A pseudo-terminal has no framing, and Linux refuses to set one.
-        if not isinstance(self._serial, _PseudoTerminalSerial):
+        if not os.path.realpath(self.name).startswith(DEVICE_PREFIXES):
             self._serial.bytesize = int(framing[0])
             self._serial.parity = framing[1]
             self._serial.stopbits = int(framing[2])
@@ -116,8 +118,8 @@ def _unopened(name: str) -> serial.Serial | _SocketSerial:
     port: serial.Serial | _SocketSerial
     if name.startswith("socket://"):
         port = _SocketSerial()
-    elif os.path.realpath(name).startswith(DEVICE_PREFIXES):
-        port = _PseudoTerminalSerial(exclusive=True)
+    elif "://" not in name:
+        port = _DeviceSerial(exclusive=True)
     else:
         return serial.serial_for_url(name, do_not_open=True, exclusive=True)
     port.port = name

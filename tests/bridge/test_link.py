@@ -35,6 +35,28 @@ def test_lines_written_before_and_just_after_opening_all_arrive(board):
     assert not board.has_reader()
 
 
+def test_a_port_that_appears_just_as_it_is_opened_loses_nothing(board, tmp_path, monkeypatch):
+    path, open_port = tmp_path / "late", serial.Serial.open
+
+    def appear_and_open(self):
+        path.symlink_to(board.path)
+        open_port(self)
+
+    monkeypatch.setattr(serial.Serial, "open", appear_and_open)
+    board.write(numbered(range(3)))
+    with Listener(path) as listener:
+        assert listener.wait_for("hours", 3) == [0, 1, 2]
+
+
+def test_what_waits_in_a_real_adapter_is_discarded(board, monkeypatch):
+    monkeypatch.setattr(port, "DEVICE_PREFIXES", ())
+    board.write(b"\nwear=0.")
+    with Listener(board.path) as listener:
+        wait_until(lambda: listener.status().connected)
+        board.write(b"99\nwear=0.2\n")
+        assert listener.wait_for("wear") == [0.2]
+
+
 def test_the_tail_at_opening_is_dropped_and_counted(board):
     board.write(b"ar=0.123\n" + b"wear=0.2\n" * 2)
     with Listener(board.path) as listener:
@@ -166,13 +188,10 @@ def test_a_port_that_stays_silent_says_so(board, monkeypatch):
 def test_a_gauge_is_polled_and_a_broken_answer_joins_no_other(board):
     with Listener(board.path, columns=["gap"], poll="\x05?\r", poll_s=0.05) as listener:
         for answer in b"1.5\r", b"2", b"3.5\r":
-            # Polls that crossed the last answer on the wire are not this turn's.
-            assert board.drain(30)
-            time.sleep(0.05)
-            if answer != b"1.5\r":
-                board.read(0)
             assert board.read(30).startswith(b"\x05?\r")
             board.write(answer)
+            if answer == b"2":
+                wait_until(lambda: listener.status().bad_frames)
         assert listener.wait_for("gap", 2) == [1.5, 3.5]
     assert listener.status().bad_frames == 1
 

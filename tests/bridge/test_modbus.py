@@ -150,13 +150,13 @@ def test_an_echo_without_the_option_suggests_it(wire):
         listener.wait_for_problem("echo = true")
 
 
-def test_an_echo_that_is_also_a_valid_reply_is_not_read_as_one(tmp_path):
+@pytest.mark.parametrize(("echo", "values"), [(True, {1}), (False, set())])
+def test_an_echo_that_is_also_a_valid_reply_is_not_read_as_one(tmp_path, echo, values):
     """A request for 17 to 24 bits at 0x03xx has the very form of its own answer."""
     coils = [{"name": f"c{at}", "address": at, "table": "coil"} for at in range(0x300, 0x318)]
     with modbus_bus(tmp_path, device(1, coil=[True] * 0x320)) as wire:
         echoing(wire)
-        assert set(first_frame(wire.port, coils, echo=True).values.values()) == {1}
-        assert not first_frame(wire.port, coils).values
+        assert set(first_frame(wire.port, coils, echo=echo).values.values()) == values
 
 
 @pytest.mark.parametrize("retries", [0, 1])

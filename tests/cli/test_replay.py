@@ -72,6 +72,7 @@ def test_sigterm_leaves_no_link_behind(tmp_path):
         ("a.csv", "t,v\n1,2\n", ("--rename", "x=y"), "no column 'x'"),
         ("a.csv", "t,v\n1,2\n", ("--rename", "t=v"), "Two columns"),
         ("a.csv", "t,v\n1,2\n2,oops\n", (), "line 3"),
+        ("a.csv", "t,v\n1,#DIV/0!\n2,1\n3,1\n", (), "line 2"),
         ("a.log", "", (), "nothing to play"),
         ("a.log", "t=1\n", ("--unit", "A"), "--as table"),
         ("a.log", "t=1\n", ("--rate", -1), "--rate"),

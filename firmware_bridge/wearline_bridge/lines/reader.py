@@ -1,22 +1,20 @@
 """Reads lines from an open port, polls a gauge that must be asked, and says what is wrong."""
 
 import logging
-import threading
+import math
 import time
-from collections.abc import Callable
 
 from wearline_bridge.config import LinesConfig
-from wearline_bridge.frame import Frame
-from wearline_bridge.health import Health
 from wearline_bridge.lines.decoder import SILENCE_S, CutLineError, LineDecoder
 from wearline_bridge.lines.formats import format_for
 from wearline_bridge.lines.framing import BadLineError, GarbledLineError, is_garbled
+from wearline_bridge.outlet import Outlet
 from wearline_bridge.port import Port
 
 WAIT_S = 0.2
-# A UART hands over a few bytes at a time. Letting them gather saves most of the wake-ups.
-GATHER_S = 0.01
-SMALL_CHUNK = 256
+SHORTEST_WAIT_S = 0.01
+GATHERED_BYTES = 1024
+LONGEST_GATHER_S = 0.05
 ANSWER_PAUSE_S = 1.0
 SILENCE_IS_A_PROBLEM_S = 30.0
 BAD_LINES_ARE_A_PROBLEM = 5
@@ -25,48 +23,41 @@ _INPUT = "the input"
 
 
 class LinesReader:
-    def __init__(
-        self,
-        config: LinesConfig,
-        health: Health,
-        deliver: Callable[[list[Frame]], None],
-        stopping: threading.Event,
-    ) -> None:
+    def __init__(self, config: LinesConfig, outlet: Outlet) -> None:
         self._config = config
-        self._health = health
-        self._deliver = deliver
-        self._stopping = stopping
+        self._health, self._deliver, self._stopping = outlet.health, outlet.deliver, outlet.stopping
         # The format outlives a reconnection, since a board prints its header only once.
         self._format = format_for(config)
         self._bad_in_a_row = 0
 
     def run(self, port: Port) -> None:
-        opened = last_byte = time.monotonic()
-        next_poll = opened + SILENCE_S if self._config.poll else float("inf")
-        decoder = LineDecoder(self._format, self._config.checksum, self._reject, opened)
+        decoder = LineDecoder(self._format, self._config.checksum, self._reject, time.monotonic())
         try:
-            while not self._stopping.is_set():
-                chunk = port.read(min(WAIT_S, max(next_poll - time.monotonic(), GATHER_S)))
-                now = time.monotonic()
-                self._take(decoder, chunk, now)
-                if chunk:
-                    last_byte = now
-                elif last_byte == opened and now - opened > SILENCE_IS_A_PROBLEM_S:
-                    self._report_silence()
-                answering = decoder.fragment and now - last_byte < ANSWER_PAUSE_S
-                if self._config.poll and now >= next_poll and not answering:
-                    decoder.start_line()
-                    port.write(self._config.poll.encode("latin-1"))
-                    next_poll += self._config.poll_s * (
-                        1 + (now - next_poll) // self._config.poll_s
-                    )
-                if 0 < len(chunk) < SMALL_CHUNK:
-                    time.sleep(GATHER_S)
+            self._read_until_stopped(port, decoder)
             deadline = time.monotonic() + WAIT_S
             while time.monotonic() < deadline and (chunk := port.read(0)):
                 self._take(decoder, chunk, time.monotonic())
         finally:
             self._deliver(decoder.close())
+
+    def _read_until_stopped(self, port: Port, decoder: LineDecoder) -> None:
+        poll, poll_s = self._config.poll, self._config.poll_s
+        opened = last_byte = time.monotonic()
+        next_poll = opened + SILENCE_S if poll else math.inf
+        while not self._stopping.is_set():
+            chunk = port.read(min(WAIT_S, max(next_poll - time.monotonic(), SHORTEST_WAIT_S)))
+            now = time.monotonic()
+            self._take(decoder, chunk, now)
+            if chunk:
+                time.sleep(max(min(_gather_s(len(chunk), now - last_byte), next_poll - now), 0))
+                last_byte = now
+            elif last_byte == opened and now - opened > SILENCE_IS_A_PROBLEM_S:
+                self._report_silence()
+            answering = decoder.fragment and now - last_byte < ANSWER_PAUSE_S
+            if poll and now >= next_poll and not answering:
+                decoder.start_line()
+                port.write(poll.encode("latin-1"))
+                next_poll += poll_s * (1 + (now - next_poll) // poll_s)
 
     def _take(self, decoder: LineDecoder, chunk: bytes, now: float) -> None:
         frames = decoder.feed(chunk, now)
@@ -104,3 +95,8 @@ class LinesReader:
             f"nothing has arrived since {self._config.port} was opened; check the wiring, and "
             "whether the device needs a `poll` command.",
         )
+
+
+def _gather_s(size: int, took_s: float) -> float:
+    """How long to let bytes gather. A UART hands over a few at a time, and waking up is dear."""
+    return min(took_s * GATHERED_BYTES / size, LONGEST_GATHER_S) if size < GATHERED_BYTES else 0.0

@@ -1,19 +1,17 @@
 """Reads a register map in rounds, so that one failing device does not hold up the others."""
 
-import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
 from wearline_bridge.config import ModbusConfig
 from wearline_bridge.frame import Frame
-from wearline_bridge.health import Health
 from wearline_bridge.modbus.bus import Bus, IllegalRequestError, ModbusError, NoReplyError
 from wearline_bridge.modbus.ledger import Ledger
 from wearline_bridge.modbus.plan import Block, Request, plan_blocks
 from wearline_bridge.modbus.registers import numbering_hint
+from wearline_bridge.outlet import Outlet
 from wearline_bridge.port import Port
 
 LONGEST_REST_S = 30.0
@@ -29,17 +27,9 @@ class _Task:
 
 
 class Poller:
-    def __init__(
-        self,
-        config: ModbusConfig,
-        health: Health,
-        deliver: Callable[[list[Frame]], None],
-        stopping: threading.Event,
-    ) -> None:
+    def __init__(self, config: ModbusConfig, outlet: Outlet) -> None:
         self._config = config
-        self._health = health
-        self._deliver = deliver
-        self._stopping = stopping
+        self._health, self._deliver, self._stopping = outlet.health, outlet.deliver, outlet.stopping
         # The ledger outlives a reconnection, since a serial-to-Ethernet box may still hold replies.
         self._ledger = Ledger()
         self._tasks: list[_Task] = []
