@@ -10,6 +10,13 @@ from wearline_server.alerts.conditions import Kind
 from wearline_server.alerts.life_cycle import Course, Ending
 from wearline_server.alerts.tables import alerts
 
+_ENDINGS = {
+    "recovered": "Back to normal",
+    "replaced": "The part was replaced",
+    "superseded": "The limit was passed",
+    "retired": "No longer watched",
+}
+
 
 class Key(NamedTuple):
     """What an alert is about. At most one alert of a key is open."""
@@ -48,7 +55,6 @@ class Alert:
     began: int
     observed: int
     """From `began` to here, this alert accounts for whatever the agent's record shows."""
-    life_started: int | None = None
     raised: int | None = None
     cleared: int | None = None
     ending: Ending | None = None
@@ -62,6 +68,10 @@ class Alert:
     def key(self) -> Key:
         return Key(self.kind, self.subject, self.part)
 
+    @property
+    def outcome(self) -> str:
+        return _ENDINGS[self.ending] if self.ending else ""
+
 
 def select_alerts(connection: Connection, query: Select[Any]) -> list[Alert]:
     return [_from_row(row) for row in connection.execute(query)]
@@ -73,7 +83,8 @@ def uncleared_alerts(connection: Connection) -> list[Alert]:
 
 
 def _from_row(row: Row[Any]) -> Alert:
-    return msgspec.convert(row._asdict(), Alert)
+    # SQLAlchemy names columns with a subclass of str, which msgspec refuses.
+    return msgspec.convert({str(name): value for name, value in row._asdict().items()}, Alert)
 
 
 def to_row(alert: Alert) -> dict[str, Any]:

@@ -31,17 +31,17 @@ class LeadTime(NamedTuple):
     """It was not chosen with this machine in mind, so short-lived parts get a shorter one."""
 
 
-def limit_finding(
-    exceeded: bool, level: float | None, upper: float | None, lower: float | None, *, old: bool
-) -> Finding:
+def limit_finding(*, exceeded: bool, near: bool, old: bool = False) -> Finding:
     """The tracker's level is smoothed already, so fresh news needs no further delay."""
     if exceeded:
         return Finding(CRITICAL, raise_after=MINUTE if old else 0)
-    near = level is not None and _in_deadband(level, upper, lower)
     return Finding(clear_after=RECOVERY_IN_DEADBAND if near else RECOVERY)
 
 
-def _in_deadband(level: float, upper: float | None, lower: float | None) -> bool:
+def in_deadband(level: float | None, upper: float | None, lower: float | None) -> bool:
+    """Whether a level is so near a limit that it may well cross it again."""
+    if level is None:
+        return False
     if upper is not None and lower is not None:
         return min(upper - level, level - lower) < DEADBAND * (upper - lower)
     if upper is not None:

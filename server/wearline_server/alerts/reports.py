@@ -14,10 +14,10 @@ _NAMED_AT_MOST = 4
 _STALE = HOUR
 
 
-def limit_report(machine: Machine, parameter: Parameter, level: float | None, time: int) -> Report:
+def limit_report(machine: Machine, parameter: Parameter, level: float | None) -> Report:
     title = f"{machine.title}: {parameter.name} is past its limit"
     detail = _standing(parameter, level)
-    return _of_machine(machine, title, detail, [parameter.name], safe_life_h=0.0, act_by=time)
+    return _of_machine(machine, title, detail, [parameter.name], safe_life_h=0.0)
 
 
 def life_report(machine: Machine, parameter: Parameter, life: Life, now: int) -> Report:

@@ -42,26 +42,23 @@ def load_routes(connection: Connection) -> dict[int, Route]:
 
 def queue_notice(connection: Connection, alert: Alert, notice: Notice, now: int) -> None:
     every = load_routes(connection).values()
-    sent = select(outbox.c.route, outbox.c.state).filter_by(alert=alert.id)
-    earlier = {(route, state) for route, state in connection.execute(sent)}
     if notice == "cleared":
-        wanted = [] if alert.ending == "superseded" else [r for r in every if r.all_clear]
-        chosen = [route for route in wanted if (route.id, "delivered") in earlier]
+        delivered = select(outbox.c.route).filter_by(alert=alert.id, state="delivered")
+        told = set() if alert.ending == "superseded" else set(connection.scalars(delivered))
+        chosen = [route for route in every if route.all_clear and route.id in told]
     else:
         covering = [route for route in every if route.covers(alert)]
         chosen = [route for route in covering if not route.escalation]
         if notice == "escalated":
             chosen = [route for route in covering if route.escalation] or chosen
-    # A message is worded as it leaves, so one that still waits will tell this news too.
     rows = [
         {"route": route.id, "alert": alert.id, "notice": notice, "created": now, "state": "waiting"}
         for route in chosen
-        if (route.id, "waiting") not in earlier
     ]
     if rows:
         connection.execute(outbox.insert(), rows)
 
 
 def withdraw_messages(connection: Connection, alert: Alert) -> None:
-    waiting = outbox.update().filter_by(alert=alert.id, state="waiting")
-    connection.execute(waiting.values(state="withdrawn"))
+    unsent = outbox.update().filter_by(alert=alert.id).where(outbox.c.state != "delivered")
+    connection.execute(unsent.values(state="withdrawn"))

@@ -1,4 +1,22 @@
-from wearline_server.alerts import tables  # noqa: F401
-from wearline_server.services import Subject
+import time
 
-ALERTS = Subject()
+from wearline_server.alerts import api, pages, setup_api
+from wearline_server.alerts.backlog import note_faults, review_record
+from wearline_server.alerts.outbox import deliver_due
+from wearline_server.alerts.watch import watch
+from wearline_server.services import Job, Services, Subject
+
+
+def _deliver(services: Services) -> None:
+    deliver_due(services, time.time_ns())
+
+
+ALERTS = Subject(
+    routers=[api.router, setup_api.router, pages.router],
+    jobs=[
+        Job(watch, every_s=2),
+        Job(_deliver, every_s=1),
+        Job(lambda services: review_record(services, time.time_ns()), every_s=15),
+    ],
+    record=note_faults,
+)

@@ -25,7 +25,6 @@ alerts = Table(
     Column("report", JSON, nullable=False),
     Column("began", BigInteger, nullable=False),
     Column("observed", BigInteger, nullable=False),
-    Column("life_started", BigInteger),
     Column("raised", BigInteger, index=True),
     Column("cleared", BigInteger, index=True),
     Column("ending", Text),

@@ -29,7 +29,6 @@ def upgrade() -> None:
         sa.Column("report", sa.JSON, nullable=False),
         sa.Column("began", sa.BigInteger, nullable=False),
         sa.Column("observed", sa.BigInteger, nullable=False),
-        sa.Column("life_started", sa.BigInteger),
         sa.Column("raised", sa.BigInteger, index=True),
         sa.Column("cleared", sa.BigInteger, index=True),
         sa.Column("ending", sa.Text),

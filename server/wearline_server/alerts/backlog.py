@@ -1,0 +1,170 @@
+"""Records faults that were over before the server heard of them. Nobody is paged.
+
+The recorder only notes where to look. A job then reads the stored record from there on, so the
+result does not depend on the order of batches, on their repetition, or on who stored them.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from sqlalchemy import Connection, bindparam, select, union
+
+from wearline.messages import Batch, SensorEvent
+from wearline_server.alerts.alert import Alert, Key, select_alerts, to_row
+from wearline_server.alerts.conditions import OLD_NEWS, RECOVERY, RECOVERY_IN_DEADBAND
+from wearline_server.alerts.episodes import (
+    Episode,
+    Sighting,
+    find_episodes,
+    limit_sightings,
+    sensor_sightings,
+)
+from wearline_server.alerts.life_cycle import Course, State
+from wearline_server.alerts.tables import alerts, reviews, sensor_events
+from wearline_server.database import insert_new
+from wearline_server.fleet.machines import load_machine
+from wearline_server.ingest.delivery import Delivery
+from wearline_server.services import Services
+from wearline_server.telemetry.store import Channel
+
+
+def note_faults(connection: Connection, delivery: Delivery) -> None:
+    batches = [sent.message for sent in delivery.batches]
+    events = [e for batch in batches for e in batch.events if isinstance(e, SensorEvent)]
+    rows = [
+        {"machine": e.machine, "parameter": e.parameter, "time": e.time, "fault": e.fault}
+        for e in events
+    ]
+    insert_new(connection, sensor_events, rows)
+    earliest: dict[Key, int] = {}
+    noted = [(Key("sensor", event.machine), event.time) for event in events]
+    for key, time in [*noted, *_forecasts_to_review(connection, batches, delivery.received)]:
+        earliest[key] = min(time, earliest.get(key, time))
+    insert_new(
+        connection, reviews, [_review(*each, delivery.received) for each in earliest.items()]
+    )
+
+
+def _forecasts_to_review(
+    connection: Connection, batches: Sequence[Batch], received: int
+) -> list[tuple[Key, int]]:
+    """Those past a limit, and late ones that may change the end of a recorded alert."""
+    forecasts = [life for batch in batches for life in batch.forecasts]
+    chosen = [life for life in forecasts if life.status == "exceeded"]
+    if late := [life for life in forecasts if received - life.time > OLD_NEWS]:
+        machines = {life.unit for life in late}
+        recorded = select(alerts.c.subject, alerts.c.part).filter_by(from_backlog=True)
+        noted = select(reviews.c.machine, reviews.c.part).where(reviews.c.machine.in_(machines))
+        query = union(recorded.where(alerts.c.subject.in_(machines)), noted)
+        troubled = {tuple(row) for row in connection.execute(query)}
+        chosen += [life for life in late if (life.unit, life.parameter) in troubled]
+    return [(Key("limit", life.unit, life.parameter), life.time) for life in chosen]
+
+
+def _review(key: Key, time: int, received: int) -> dict[str, object]:
+    return {
+        "machine": key.subject,
+        "kind": key.kind,
+        "part": key.part,
+        "time": time,
+        "received": received,
+    }
+
+
+def review_record(services: Services, now: int) -> None:
+    due = defaultdict(list)
+    with services.database.reading() as connection:
+        for row in connection.execute(reviews.select()):
+            due[Key(row.kind, row.machine, row.part)].append(row)
+    done = reviews.delete().where(*(column == bindparam(column.name) for column in reviews.c))
+    for key, notes in due.items():
+        start = min(note.time for note in notes)
+        with services.database.reading() as connection:
+            known = _alerts_since(connection, key, start)
+            start = min([start, *(alert.began for alert in known if alert.from_backlog)])
+            episodes = find_episodes(_sightings(services, connection, key, start), now)
+            # The live alerts of the whole stretch, which may have grown.
+            known = _alerts_since(connection, key, start)
+        with services.database.writing() as connection:
+            connection.execute(done, [note._asdict() for note in notes])
+            if unfinished := _reconcile(connection, key, episodes, known, start):
+                insert_new(connection, reviews, [_review(key, unfinished.began, now)])
+
+
+def _alerts_since(connection: Connection, key: Key, start: int) -> list[Alert]:
+    """Those that a symptom at `start` or later could belong to."""
+    reach = RECOVERY_IN_DEADBAND if key.kind == "limit" else RECOVERY
+    query = alerts.select().filter_by(**key._asdict())
+    query = query.where(alerts.c.raised.is_not(None), alerts.c.observed >= start - reach)
+    return select_alerts(connection, query)
+
+
+def _sightings(
+    services: Services, connection: Connection, key: Key, start: int
+) -> Iterator[Sighting]:
+    machine = load_machine(connection, key.subject)
+    if machine.archived:
+        return
+    if key.kind == "sensor":
+        query = sensor_events.select().filter_by(machine=machine.id)
+        rows = connection.execute(query.where(sensor_events.c.time >= start).order_by("time"))
+        yield from sensor_sightings(machine, (SensorEvent(**row._asdict()) for row in rows))
+    elif parameter := machine.parameters.get(key.part):
+        forecasts = services.telemetry.forecasts(Channel(machine.id, key.part), start)
+        yield from limit_sightings(machine, parameter, forecasts)
+
+
+def _reconcile(
+    connection: Connection,
+    key: Key,
+    episodes: Sequence[Episode],
+    known: Sequence[Alert],
+    start: int,
+) -> Episode | None:
+    """Make the recorded alerts match the episodes. Return one that must be looked at again."""
+    recorded = {a.began: a for a in known if a.from_backlog and a.began >= start}
+    live = [alert for alert in known if not alert.from_backlog]
+    unfinished = None
+    for episode in episodes:
+        if same := [alert for alert in live if _accounts_for(alert, episode)]:
+            _backdate(connection, min(same, key=lambda alert: alert.began), episode.began)
+        elif episode.ended is None:
+            unfinished = episode
+            recorded.pop(episode.began, None)
+        else:
+            _record(connection, key, episode, episode.ended, recorded.pop(episode.began, None))
+    if recorded and episodes:
+        connection.execute(alerts.delete().where(alerts.c.id.in_(a.id for a in recorded.values())))
+    return unfinished
+
+
+def _accounts_for(alert: Alert, episode: Episode) -> bool:
+    ends_before = episode.ended is not None and episode.ended < alert.began - OLD_NEWS
+    return not ends_before and episode.began <= alert.observed + RECOVERY
+
+
+def _backdate(connection: Connection, alert: Alert, began: int) -> None:
+    if began < alert.began - OLD_NEWS:
+        this_alert = alerts.update().filter_by(id=alert.id)
+        connection.execute(this_alert.values(began=began, revision=alerts.c.revision + 1))
+
+
+def _record(
+    connection: Connection, key: Key, episode: Episode, ended: int, before: Alert | None
+) -> None:
+    alert = Alert(
+        **key._asdict(),
+        course=Course(State.cleared, ended, episode.course.symptoms),
+        report=episode.report,
+        began=episode.began,
+        observed=ended,
+        raised=episode.began,
+        cleared=ended,
+        ending="recovered",
+        from_backlog=True,
+    )
+    if before is None:
+        connection.execute(alerts.insert(), to_row(alert))
+    elif replace(alert, id=before.id) != before:
+        connection.execute(alerts.update().filter_by(id=before.id), to_row(alert))

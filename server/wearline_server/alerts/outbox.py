@@ -1,0 +1,93 @@
+"""Empties the outbox. Each route is served in a thread of its own, so none waits for another."""
+
+import logging
+import threading
+from datetime import UTC
+
+from sqlalchemy import Connection, select
+
+from wearline_server.alerts.alert import select_alerts
+from wearline_server.alerts.letters import compose
+from wearline_server.alerts.routing import Route, load_routes
+from wearline_server.alerts.sending import TIMEOUT_S, Letter, send
+from wearline_server.alerts.tables import alerts, outbox, routes
+from wearline_server.clock import DAY, SECOND
+from wearline_server.errors import StoreUnavailableError
+from wearline_server.services import Services
+
+GATHERING = 10 * SECOND
+"""After a message, a route rests this long, so that a storm of alerts becomes one message."""
+FIRST_RETRY = 10 * SECOND
+LONGEST_RETRY = 600 * SECOND
+GIVE_UP_AFTER = DAY
+_LEASE = 2 * TIMEOUT_S * SECOND
+_MESSAGES_AT_ONCE = 5000
+
+log = logging.getLogger(__name__)
+
+
+def deliver_due(services: Services, now: int) -> list[threading.Thread]:
+    """Start a delivery for each route that has messages and is not resting or busy."""
+    with services.database.reading() as connection:
+        waiting = set(connection.scalars(select(outbox.c.route).filter_by(state="waiting")))
+        known = load_routes(connection) if waiting else {}
+    threads = []
+    for route in known.values():
+        # No rest is longer than the longest retry, unless the clock has stepped back.
+        if route.id in waiting and not 0 < route.next_try - now <= LONGEST_RETRY + _LEASE:
+            with services.database.writing() as connection:
+                ids, letter = _take(connection, route, services.settings.url, now)
+            if letter:
+                arguments = services, route, ids, letter, now
+                threads.append(threading.Thread(target=_deliver, args=arguments, daemon=True))
+                threads[-1].start()
+    return threads
+
+
+def _take(
+    connection: Connection, route: Route, server_url: str, now: int
+) -> tuple[list[int], Letter | None]:
+    """If the server dies while it sends, the lease runs out and the messages go again."""
+    waiting = select(outbox.c.id, outbox.c.alert).filter_by(route=route.id, state="waiting")
+    rows = connection.execute(waiting.order_by(outbox.c.id).limit(_MESSAGES_AT_ONCE)).all()
+    if not rows:
+        return [], None
+    rest_route(connection, route, until=now + _LEASE)
+    told = select_alerts(connection, alerts.select().where(alerts.c.id.in_(r.alert for r in rows)))
+    return [row.id for row in rows], compose(told, server_url, UTC, now)
+
+
+def _deliver(services: Services, route: Route, ids: list[int], letter: Letter, now: int) -> None:
+    problem = send(route.url, letter)
+    if problem != route.problem:
+        level = logging.WARNING if problem else logging.INFO
+        log.log(level, "Alert route %r: %s", route.name, problem or "working again")
+    rest = min(FIRST_RETRY << min(route.failures, 10), LONGEST_RETRY) if problem else GATHERING
+    messages = outbox.update().where(outbox.c.id.in_(ids))
+    try:
+        with services.database.writing() as connection:
+            note_outcome(connection, route, problem, now)
+            rest_route(connection, route, until=now + rest)
+            connection.execute(messages.values(attempts=outbox.c.attempts + 1, problem=problem))
+            if problem:
+                stale = messages.where(outbox.c.created <= now - GIVE_UP_AFTER)
+                connection.execute(stale.filter_by(state="waiting").values(state="failed"))
+            else:
+                connection.execute(messages.values(state="delivered"))
+    except StoreUnavailableError as error:
+        services.health.report(error.part, str(error))
+
+
+def note_outcome(connection: Connection, route: Route, problem: str | None, now: int) -> None:
+    """Once a route works, the messages that it had given up on get another chance."""
+    this_route = routes.update().filter_by(id=route.id).values(problem=problem)
+    if problem:
+        connection.execute(this_route.values(failures=route.failures + 1))
+        return
+    connection.execute(this_route.values(failures=0, last_delivered=now))
+    given_up = outbox.update().filter_by(route=route.id, state="failed")
+    connection.execute(given_up.values(state="waiting"))
+
+
+def rest_route(connection: Connection, route: Route, *, until: int) -> None:
+    connection.execute(routes.update().filter_by(id=route.id).values(next_try=until))

@@ -1,0 +1,78 @@
+"""The Alerts page, the page of one alert, and the set-up page."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import HTMLResponse
+
+from wearline_server.access.rules import Admin, Viewer
+from wearline_server.alerts import setup_api
+from wearline_server.alerts.actions import active_alerts, load_alert, needs_an_answer
+from wearline_server.alerts.alert import select_alerts
+from wearline_server.alerts.api import load_messages, newest_first
+from wearline_server.alerts.routing import load_routes
+from wearline_server.fleet.machines import load_machines
+from wearline_server.web.context import Server
+from wearline_server.web.fields import Name, RowId
+from wearline_server.web.pages import render
+
+router = APIRouter(include_in_schema=False)
+
+SHOWN_AT_MOST = 100
+HISTORY_PAGE = 25
+
+
+@router.get("/alerts")
+def alerts_page(
+    request: Request,
+    server: Server,
+    _: Viewer,
+    machine: Name | None = None,
+    page: Annotated[int, Query(ge=1, le=1_000_000)] = 1,
+) -> HTMLResponse:
+    cleared = newest_first(machine, active=False).offset((page - 1) * HISTORY_PAGE)
+    with server.database.reading() as connection:
+        active = active_alerts(connection)
+        history = select_alerts(connection, cleared.limit(HISTORY_PAGE + 1))
+        undelivered = load_messages(connection, None, True, SHOWN_AT_MOST)
+        has_routes = bool(load_routes(connection))
+    active = [alert for alert in active if machine is None or machine in alert.report.machines]
+    return render(
+        request,
+        "alerts/alerts.html",
+        machine=machine,
+        unanswered=[alert for alert in active if needs_an_answer(alert)],
+        in_hand=[alert for alert in active if not needs_an_answer(alert)],
+        shown_at_most=SHOWN_AT_MOST,
+        history=history[:HISTORY_PAGE],
+        page=page,
+        has_older=len(history) > HISTORY_PAGE,
+        undelivered=undelivered,
+        has_routes=has_routes,
+    )
+
+
+@router.get("/alerts/{alert_id}")
+def alert_page(request: Request, server: Server, _: Viewer, alert_id: RowId) -> HTMLResponse:
+    with server.database.reading() as connection:
+        alert = load_alert(connection, alert_id)
+        messages = load_messages(connection, alert_id, False, SHOWN_AT_MOST)
+    return render(request, "alerts/alert.html", alert=alert, messages=messages)
+
+
+@router.get("/settings/alerts")
+def setup_page(request: Request, server: Server, actor: Admin) -> HTMLResponse:
+    with server.database.reading() as connection:
+        machines = list(load_machines(connection).values())
+    routes = setup_api.list_alert_routes(server, actor)
+    lines = {machine.line for machine in machines}.union(*(route.lines for route in routes))
+    return render(
+        request,
+        "alerts/setup.html",
+        routes=routes,
+        lead_times=setup_api.list_lead_times(server, actor),
+        timing=setup_api.show_alert_timing(server, actor),
+        machines={machine.id: machine.title for machine in machines},
+        models=sorted({machine.model for machine in machines} - {""}),
+        lines=sorted(lines - {""}),
+    )

@@ -1,0 +1,86 @@
+"""Sends one message through Apprise. A route's URL is a secret, and no part of it leaves here."""
+
+import logging
+import re
+from typing import TYPE_CHECKING, Literal, NamedTuple
+from urllib.parse import unquote
+
+from wearline.errors import InputError
+
+if TYPE_CHECKING:
+    from apprise import NotifyBase
+
+TIMEOUT_S = 30
+_LONGEST_PROBLEM = 300
+
+# Both libraries name hosts and paths in their logs, and a host can be a bot's token.
+logging.getLogger("apprise").propagate = False
+logging.getLogger("apprise").setLevel(logging.WARNING)
+logging.getLogger("apprise").addHandler(logging.NullHandler())
+logging.getLogger("urllib3").setLevel(logging.ERROR)
+
+
+class Letter(NamedTuple):
+    title: str
+    body: str
+    tone: Literal["info", "success", "warning", "failure"]
+
+
+def service_of(url: str) -> str:
+    """The name of the service that the URL stands for, such as E-Mail or Slack."""
+    return str(_instantiate(url).service_name)
+
+
+def send(url: str, letter: Letter) -> str | None:
+    """Return None if it was delivered, or else the problem."""
+    from apprise import Apprise, AppriseResultStatus
+
+    try:
+        apprise = Apprise(_instantiate(url))
+    except InputError as error:
+        return str(error)
+    title = " ".join(letter.title.split())
+    # Declared as text, it is escaped for services that read HTML or Markdown.
+    with apprise.notify(
+        letter.body, title, letter.tone, body_format="text", timeout=TIMEOUT_S
+    ) as result:
+        if result:
+            return None
+        if result.status is AppriseResultStatus.TIMEOUT:
+            return f"The service did not answer within {TIMEOUT_S} s."
+        reasons = dict.fromkeys(entry.message for entry in result.logs())
+    return _masked(" ".join(reasons), url)[:_LONGEST_PROBLEM] or "The service refused the message."
+
+
+def _instantiate(url: str) -> "NotifyBase":
+    # Apprise takes about a second to import, which a server without routes need not spend.
+    from apprise import Apprise, AppriseAsset
+
+    asset = AppriseAsset(
+        app_id="Wearline",
+        app_desc="Wearline",
+        app_url="",
+        image_url_mask="",
+        image_url_logo="",
+        image_path_mask=False,
+    )
+    try:
+        service = Apprise.instantiate(url, asset=asset)
+    except Exception:  # Each service parses its own URLs, and may fail in its own way.
+        service = None
+    if service is None:
+        raise InputError(
+            "Apprise cannot use this URL. It should look like mailtos://USER:PASSWORD@HOST?to=…, "
+            "or jsons://HOST/PATH for a webhook."
+        )
+    return service
+
+
+def _masked(text: str, url: str) -> str:
+    without_keys = re.sub(r"[?&][^=&]*=", "/", url.partition("://")[2])
+    pieces = {*re.split(r"[/:@,&]", without_keys), *re.split(r"[/:@,&]", unquote(without_keys))}
+    secrets = sorted(filter(None, pieces), key=len, reverse=True)
+    # A short piece is hidden only where it stands alone, or ordinary words would go too.
+    patterns = [re.escape(s) if len(s) > 5 else rf"(?<!\w){re.escape(s)}(?!\w)" for s in secrets]
+    masked = re.sub("|".join(patterns), "…", text, flags=re.IGNORECASE) if patterns else text
+    return "".join(character if character.isprintable() else " " for character in masked)

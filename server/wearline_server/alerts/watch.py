@@ -1,0 +1,98 @@
+"""The job that looks at the fleet and keeps the alerts in step with it."""
+
+import time
+from collections import defaultdict
+from weakref import WeakKeyDictionary
+
+from sqlalchemy import Connection, select
+
+from wearline_server.alerts.alert import uncleared_alerts
+from wearline_server.alerts.changes import save_change
+from wearline_server.alerts.look import Hearing, Plant, ReplacedLife, look_at
+from wearline_server.alerts.policy import load_lead_times, load_timing
+from wearline_server.alerts.tables import replaced_lives, sensor_events
+from wearline_server.clock import SECOND
+from wearline_server.database import Database
+from wearline_server.fleet.heartbeats import load_agents
+from wearline_server.fleet.machines import load_machines
+from wearline_server.fleet.tables import parameters
+from wearline_server.health import Health
+from wearline_server.services import Services
+from wearline_server.telemetry.store import Channel
+
+_LONGEST_GAP = 30 * SECOND
+
+
+class Ear:
+    """Follows whether heartbeats can have been reaching the database."""
+
+    def __init__(self) -> None:
+        self._since: int | None = None
+        self._last_check = 0
+
+    def check(self, health: Health, now: int) -> Hearing:
+        parts = health.parts()
+        problem = parts.get("broker") or parts.get("database writes")
+        # A gap means a server that was frozen or without its database, or a clock that stepped.
+        if self._since is None or abs(now - self._last_check) > _LONGEST_GAP:
+            self._since = now
+        self._last_check = now
+        if problem:
+            self._since = None
+        return Hearing(self._since, problem or "")
+
+
+_ears: WeakKeyDictionary[Health, Ear] = WeakKeyDictionary()
+
+
+def watch(services: Services) -> None:
+    now = time.time_ns()
+    hearing = _ears.setdefault(services.health, Ear()).check(services.health, now)
+    update_alerts(services.database, now, hearing)
+
+
+def update_alerts(database: Database, now: int, hearing: Hearing) -> None:
+    with database.reading() as connection:
+        # Alerts first: a replacement entered in between then finds this look out of date.
+        uncleared = uncleared_alerts(connection)
+        changes = look_at(_load_plant(connection, now, hearing), uncleared, now)
+    if changes:
+        with database.writing() as connection:
+            for before, after, notice in changes:
+                save_change(connection, before, after, notice, now)
+
+
+def _load_plant(connection: Connection, now: int, hearing: Hearing) -> Plant:
+    return Plant(
+        machines=load_machines(connection),
+        agents=load_agents(connection),
+        state_of=lambda _: None,
+        lead_times=load_lead_times(connection),
+        timing=load_timing(connection),
+        replaced={
+            Channel(row.machine, row.parameter): ReplacedLife(row.life_started, row.entered)
+            for row in connection.execute(replaced_lives.select())
+        },
+        recorded_faults=_recorded_faults(connection),
+        hearing=hearing,
+    )
+
+
+def _recorded_faults(connection: Connection) -> dict[str, dict[str, str]]:
+    """Of parameters without a limit: a fault that neither an end nor a reading has followed."""
+    own, event = parameters.c, sensor_events.c
+    latest = (
+        select(event.fault)
+        .where(event.machine == own.machine, event.parameter == own.name)
+        .where(event.time >= own.last_time)
+        .order_by(event.time.desc())
+        .limit(1)
+        .scalar_subquery()
+    )
+    query = select(own.machine, own.name, latest).where(
+        own.active, own.upper.is_(None), own.lower.is_(None), latest.is_not(None)
+    )
+    faults: dict[str, dict[str, str]] = defaultdict(dict)
+    for machine, name, fault in connection.execute(query):
+        faults[machine][name] = fault
+    return faults
