@@ -32,6 +32,7 @@ def print_forecasts():
             marks = [
                 *(fleet.brier_score(run[rival], outcomes) for rival in RIVALS),
                 fleet.calibration_error(chances, outcomes),
+                fleet.calibration_error(run["true law"], outcomes),
                 chances.mean(),
                 outcomes.mean(),
                 fleet.promises_kept(chances, outcomes),
@@ -40,10 +41,8 @@ def print_forecasts():
             if with_prior:
                 bands += [[mission_h, *band] for band in fleet.calibration(chances, outcomes)]
     print(f"\nBrier scores of {MACHINES} machines over {MISSIONS} missions")
-    print_table(
-        ["mission h", "prior", *RIVALS, "calibration error", "said", "seen", "95 % promise kept"],
-        rows,
-    )
+    checks = ["calibration error", "true law's", "said", "seen", "95 % promise kept"]
+    print_table(["mission h", "prior", *RIVALS, *checks], rows)
     print("\nCalibration with a prior")
     print_table(["mission h", "forecasts", "said", "seen"], bands)
 

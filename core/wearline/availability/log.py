@@ -15,6 +15,7 @@ from wearline.availability.states import HOUR, STATES, Span, State
 from wearline.config import suggest
 from wearline.errors import InputError
 from wearline.tables import Column, Field, Table, natural_order
+from wearline.tables.dates import look_like_serial_dates
 
 LOG_FIELDS = (
     Field("machine", ("machine id", "unit", "asset", "asset id", "equipment"), required=False),
@@ -35,7 +36,7 @@ _USUAL_WORDS: dict[State, tuple[str, ...]] = {
     "repair": ("repairing", "breakdown", "failed", "failure", "fault"),
 }
 _MEANINGS = {word: state for state, words in _USUAL_WORDS.items() for word in (state, *words)}
-_SERIAL_DAYS = (32_874, 54_789)  # 1990 to 2050, as a spreadsheet counts.
+_MOST_HOURS = 1e6  # Over a century.
 _LATEST_SECOND = 7e9
 _SUSPICIOUSLY_LONG_H = 30 * 24
 
@@ -129,7 +130,7 @@ def _meanings(table: Table, words: list[str], states: Mapping[str, str]) -> dict
 
 def _meaning_of_numbers(table: Table) -> Numbers:
     starts = table["start"].numbers()
-    if starts.min() >= _SERIAL_DAYS[0] and (starts.max() <= _SERIAL_DAYS[1] or starts.min() > 1e6):
+    if look_like_serial_dates(starts) or starts.max() > _MOST_HOURS:
         raise table["start"].error(
             0, "could be hours or a date; give --numbers hours, spreadsheet-dates or unix-seconds"
         )

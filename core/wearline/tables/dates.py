@@ -44,6 +44,11 @@ def looks_like_time_of_day(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell))
 
 
+def look_like_serial_dates(numbers: NDArray[np.float64]) -> bool:
+    """Whether all lie between 1990 and 2050 as a spreadsheet counts days."""
+    return bool(((numbers >= 32_874) & (numbers <= 54_789)).all())
+
+
 def has_short_year(cell: str) -> bool:
     """Such as 24-01-15, which some write with the year first."""
     match = _SPELLING.fullmatch(cell)

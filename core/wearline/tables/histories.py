@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wearline.prognosis.history import History
+from wearline.tables.dates import look_like_serial_dates
 from wearline.tables.fields import Field
 from wearline.tables.table import Table
 
@@ -38,6 +39,8 @@ def read_histories(table: Table) -> Histories:
     """
     dated = table["time"].holds_dates()
     times = table["time"].dates() if dated else table["time"].numbers()
+    if look_like_serial_dates(times):
+        table.note(f"{table.name}: if the times are a spreadsheet's dates, lives are in days.")
     values = table["value"].numbers(blank=math.nan)
     labels = table["unit"].texts() if "unit" in table else [_ONLY_UNIT] * len(table)
     names = sorted(set(labels), key=natural_order)

@@ -174,6 +174,12 @@ def test_gaps_and_clashing_values_are_reported():
     assert "averaged" in table.notes[1]
 
 
+def test_times_that_may_be_a_spreadsheets_dates_are_pointed_out():
+    table = table_of("time,value\n45292.25,1\n45300,2\n")
+    assert read_histories(table).units["1"].times == (45292.25, 45300)
+    assert "in days" in table.notes[0]
+
+
 def test_yes_and_no_may_be_the_callers_own_words():
     column = table_of("time,failed\n1,1\n2,No\n3,F\n", [Field("failed")])["failed"]
     assert column.flags(yes=["f"]).tolist() == [True, False, True]
