@@ -10,8 +10,12 @@ from wearline.messages import SensorEvent
 from wearline_server.alerts import conditions, reports
 from wearline_server.alerts.alert import Report
 from wearline_server.alerts.life_cycle import Course, Finding, State, advance
+from wearline_server.clock import SECOND
 from wearline_server.fleet.machines import Machine, Parameter
 from wearline_server.telemetry.store import PastForecast
+
+_JUST_NOW = 30 * SECOND
+"""The live alert of a fault that ended so lately may be about to be stored."""
 
 
 class Sighting(NamedTuple):
@@ -72,6 +76,6 @@ def find_episodes(sightings: Iterable[Sighting], now: int) -> list[Episode]:
             episodes.append(present)
         if present.course.state in (State.cleared, State.dropped):
             present = None
-    if present and present.ended and now - present.ended < conditions.RECOVERY:
+    if present and present.ended and now - present.ended < _JUST_NOW:
         present.ended = None
     return [*episodes, present] if present else episodes

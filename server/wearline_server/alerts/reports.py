@@ -50,8 +50,11 @@ def sensor_report(machine: Machine, faults: Mapping[str, str]) -> Report:
     for name in names:
         sharing[faults[name]].append(name)
     causes = [f"{_listed(group)}: {fault}." for fault, group in sharing.items()]
-    what = f"the sensor of {names[0]} has" if len(names) == 1 else f"{len(names)} sensors have"
-    detail = " ".join([*causes[:_NAMED_AT_MOST], "Check the sensor and its cable."])
+    what, advice = f"{len(names)} sensors have", "Check the board and its cables."
+    if len(names) == 1:
+        what, advice = f"the sensor of {names[0]} has", "Check the sensor and its cable."
+        causes = [f"Fault: {faults[names[0]]}."]
+    detail = " ".join([*causes[:_NAMED_AT_MOST], advice])
     return _of_machine(machine, f"{machine.title}: {what} a fault", detail, names)
 
 

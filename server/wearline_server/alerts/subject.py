@@ -14,9 +14,9 @@ def _deliver(services: Services) -> None:
 ALERTS = Subject(
     routers=[api.router, setup_api.router, pages.router],
     jobs=[
-        Job(watch, every_s=2),
+        Job(watch, every_s=1),
         Job(_deliver, every_s=1),
-        Job(lambda services: review_record(services, time.time_ns()), every_s=15),
+        Job(lambda services: review_record(services, time.time_ns()), every_s=10),
     ],
     record=note_faults,
 )

@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 from sqlalchemy import Connection, select
@@ -21,6 +22,8 @@ from wearline_server.services import Services
 from wearline_server.telemetry.store import Channel
 
 _LONGEST_GAP = 30 * SECOND
+_SHARE_OF_A_CORE = 0.04
+_LONGEST_REST_S = 5.0
 
 
 class Ear:
@@ -42,13 +45,24 @@ class Ear:
         return Hearing(self._since, problem or "")
 
 
-_ears: WeakKeyDictionary[Health, Ear] = WeakKeyDictionary()
+@dataclass
+class _Watch:
+    ear: Ear = field(default_factory=Ear)
+    next_look_s: float = 0.0
+
+
+_watches: WeakKeyDictionary[Database, _Watch] = WeakKeyDictionary()
 
 
 def watch(services: Services) -> None:
-    now = time.time_ns()
-    hearing = _ears.setdefault(services.health, Ear()).check(services.health, now)
-    update_alerts(services.database, now, hearing)
+    """A large fleet is looked at less often, so that looking never crowds out ingest."""
+    own, now = _watches.setdefault(services.database, _Watch()), time.time_ns()
+    hearing = own.ear.check(services.health, now)
+    if time.monotonic() >= own.next_look_s:
+        started_s = time.thread_time()
+        update_alerts(services.database, now, hearing)
+        rest_s = (time.thread_time() - started_s) / _SHARE_OF_A_CORE
+        own.next_look_s = time.monotonic() + min(rest_s, _LONGEST_REST_S)
 
 
 def update_alerts(database: Database, now: int, hearing: Hearing) -> None:

@@ -1,0 +1,95 @@
+"""The record that spooled batches leave."""
+
+import random
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+
+import pytest
+
+from tests.support.alerting import MINUTE, exceeded, healthy, on_both_databases
+from tests.support.server import batch
+from wearline.messages import SensorEvent
+from wearline_server.clock import DAY, to_time
+
+LEVELS = {0: 0.1, 60: 0.5, 70: 0.44, 200: 0.5, 210: 0.1, 300: 0.1, 400: 0.6, 420: 0.1, 500: 0.1}
+FAULTS = {10: "ovf", 20: None, 22: "ovf", 30: None, 100: "nan", 100.1: None, 150: "nan", 180: None}
+RECORDED = [("limit", 400, 420), ("sensor", 150, 180), ("limit", 60, 210), ("sensor", 10, 30)]
+
+
+def event(time, fault):
+    return SensorEvent(machine="lathe-1", parameter="wear", time=time, fault=fault)
+
+
+def spool(start):
+    lives = [
+        (exceeded if level > 0.45 else healthy)(level, time=start + minute * MINUTE)
+        for minute, level in LEVELS.items()
+    ]
+    events = [event(start + int(minute * MINUTE), fault) for minute, fault in FAULTS.items()]
+    return [batch(forecasts=(life,)) for life in lives] + [batch(events=(e,)) for e in events]
+
+
+def spans(floor, start):
+    def minute(text):
+        return text and (to_time(datetime.fromisoformat(text)) - start) // MINUTE
+
+    return [(k, minute(a), minute(b)) for k, a, b in floor.alerts("kind", "began", "cleared")]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_record_is_the_same_in_any_order_and_with_repeats(floor, seed):
+    start = floor.now - DAY
+    floor.see(healthy())
+    batches = spool(start) + random.Random(seed).sample(spool(start), 5)
+    random.Random(seed).shuffle(batches)
+    for each in batches:
+        floor.now += 1
+        floor.send(each)
+        floor.review()
+    assert spans(floor, start) == RECORDED
+
+
+@on_both_databases
+def test_workers_that_store_the_same_backlog_at_once_record_it_once(floor):
+    start = floor.now - DAY
+    floor.see(healthy())
+    with ThreadPoolExecutor(3) as workers:
+        list(workers.map(floor.send, spool(start) * 2))
+    floor.review()
+    ids = floor.alerts("id")
+    floor.send(*spool(start))
+    floor.review()
+    assert (spans(floor, start), floor.alerts("id")) == (RECORDED, ids)
+
+
+def test_what_was_raised_live_is_not_recorded_again(floor):
+    bad, began = exceeded(fault="ovf"), event(floor.now, "ovf")
+    floor.hold(bad, minutes=1)
+    floor.wait(minutes=20)
+    good, ended = healthy(), event(floor.now, None)
+    floor.hold(good, minutes=10)
+    floor.send(batch(forecasts=(bad, good), events=(began, ended)))
+    floor.review()
+    assert floor.alerts("kind", "from_backlog") == [("sensor", False), ("limit", False)]
+
+
+def test_an_alert_left_open_by_an_outage_does_not_swallow_later_faults(floor):
+    first = exceeded()
+    floor.see(first)
+    start = floor.now
+    floor.now += 2 * DAY
+    floor.hold(healthy(), minutes=10)
+    floor.send(batch(forecasts=(first, healthy(time=start + 10 * MINUTE))), *spool(start + DAY))
+    floor.review()
+    assert floor.alerts("from_backlog") == [(True,)] * 4 + [(False,)]
+
+
+@on_both_databases
+def test_a_fault_that_outlasts_the_outage_is_one_alert_with_its_true_start(floor, hook):
+    start = floor.now - DAY
+    floor.see(healthy(fault="ovf"), batch(events=(event(start, "ovf"),)))
+    floor.review()
+    floor.wait(minutes=1)
+    floor.review()
+    assert spans(floor, start) == [("sensor", 0, None)]
+    assert len(hook.received) == 1
