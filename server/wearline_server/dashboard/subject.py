@@ -1,3 +1,4 @@
+from wearline_server.dashboard import api, pages
 from wearline_server.services import Subject
 
-DASHBOARD = Subject()
+DASHBOARD = Subject(routers=[api.router, pages.router])

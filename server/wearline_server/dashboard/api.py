@@ -1,0 +1,75 @@
+"""What the dashboard shows, for programs."""
+
+import time
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from wearline_server.access.rules import Viewer
+from wearline_server.clock import to_datetime
+from wearline_server.dashboard.agents import AgentView, agent_views
+from wearline_server.dashboard.chart import Chart, condensed, dated_fan
+from wearline_server.dashboard.readings import CsvResponse, find_channel, period, readings_file
+from wearline_server.dashboard.survey import Survey
+from wearline_server.dashboard.views import FleetView, MachineView
+from wearline_server.fleet.machines import load_machine, load_machines
+from wearline_server.web.context import Server
+from wearline_server.web.fields import Moment, Name
+
+router = APIRouter(prefix="/api/v1", tags=["fleet"])
+
+
+@router.get("/fleet")
+def show_fleet(server: Server, _: Viewer) -> FleetView:
+    """Every machine with its condition and forecasts."""
+    now = time.time_ns()
+    with server.database.reading() as connection:
+        survey = Survey(connection, load_machines(connection).values(), now)
+    return FleetView(time=to_datetime(now), machines=survey.machines)
+
+
+@router.get("/machines/{machine_id}")
+def show_machine(machine_id: Name, server: Server, _: Viewer) -> MachineView:
+    with server.database.reading() as connection:
+        machine = load_machine(connection, machine_id)
+        return Survey(connection, [machine], time.time_ns()).machines[0]
+
+
+@router.get("/machines/{machine_id}/readings.csv", response_class=CsvResponse)
+def export_readings(
+    machine_id: Name,
+    parameter: Name,
+    server: Server,
+    _: Viewer,
+    start: Moment | None = None,
+    end: Moment | None = None,
+) -> CsvResponse:
+    """Every stored reading, oldest first, in a file that `wearline predict` reads."""
+    with server.database.reading() as connection:
+        channel = find_channel(connection, machine_id, parameter)
+    return readings_file(channel, server.telemetry.readings(channel, *period(start, end)))
+
+
+@router.get("/machines/{machine_id}/chart")
+def show_chart(
+    machine_id: Name,
+    parameter: Name,
+    server: Server,
+    _: Viewer,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    points: Annotated[int, Query(ge=2, le=5000, description="At most this many.")] = 600,
+) -> Chart:
+    """Readings condensed so that every peak survives, and the paths of the present forecast."""
+    with server.database.reading() as connection:
+        channel = find_channel(connection, machine_id, parameter)
+        life = load_machine(connection, machine_id).lives.get(parameter)
+    history = condensed(server.telemetry, channel, *period(start, end), points)
+    return Chart(points=history, fan=dated_fan(life))
+
+
+@router.get("/agents")
+def list_agents(server: Server, _: Viewer) -> list[AgentView]:
+    """Those in trouble come first."""
+    with server.database.reading() as connection:
+        return agent_views(connection, time.time_ns())

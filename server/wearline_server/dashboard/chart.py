@@ -1,0 +1,79 @@
+"""What a parameter's chart shows: its readings, condensed with their peaks, and its forecast."""
+
+from datetime import datetime
+
+from pydantic import BaseModel, Field
+
+from wearline.messages import Life
+from wearline.prognosis import forecast_fan
+from wearline_server.clock import HOUR, to_datetime
+from wearline_server.telemetry.store import Bucket, Channel, TelemetryStore
+from wearline_server.wording import calendar_hours
+
+_FARTHEST_H = 100 * 8766
+
+
+class Point(BaseModel):
+    """The readings from `time` up to the next point."""
+
+    time: datetime
+    low: float
+    high: float
+    mean: float
+    readings: int
+
+
+class Path(BaseModel):
+    """One way from the last reading to the limit, at the machine's recent usage."""
+
+    chance: float = Field(description="The chance of reaching the limit sooner than this path.")
+    times: list[datetime]
+    values: list[float]
+
+
+class Chart(BaseModel):
+    points: list[Point]
+    fan: list[Path]
+
+
+def condensed(
+    store: TelemetryStore, channel: Channel, start: int, end: int, most: int
+) -> list[Point]:
+    """At most `most` points: the readings themselves, if there are no more than that."""
+    extent = store.extent(channel)
+    if extent is None:
+        return []
+    start, end = max(start, extent[0]), min(end, extent[1] + 1)
+    if start >= end:
+        return []
+    buckets = store.buckets(channel, start, end, _bucket_width(end - start, most))
+    if sum(bucket.readings for bucket in buckets) <= most:
+        readings = store.readings(channel, start, end)
+        buckets = [Bucket(time, value, value, value, 1) for time, value, _ in readings][:most]
+    return [
+        Point(time=to_datetime(max(time, start)), low=low, high=high, mean=mean, readings=readings)
+        for time, low, high, mean, readings in buckets
+    ]
+
+
+def _bucket_width(span: int, most: int) -> int:
+    """Rounded up to three binary digits, so that a live chart's buckets stay where they are."""
+    # Buckets start at multiples of the width, so the period may touch one more than it fills.
+    least = -(-span // (most - 1))
+    step = 1 << max(least.bit_length() - 3, 0)
+    return -(-least // step) * step
+
+
+def dated_fan(life: Life | None) -> list[Path]:
+    """Empty where wear time cannot be turned into dates."""
+    if life is None or (pace := calendar_hours(life, 1.0)) is None:
+        return []
+    return [
+        Path(
+            chance=path.chance,
+            times=[to_datetime(life.time + int(time * pace * HOUR)) for time in path.times],
+            values=list(path.values),
+        )
+        for path in forecast_fan(life)
+        if 0 < path.times[-1] * pace < _FARTHEST_H
+    ]

@@ -1,0 +1,14 @@
+"""The time axis that all lives in the fleet's list share: logarithmic, from hours to years."""
+
+import math
+
+TICKS = {"day": 24, "month": 730, "year": 8766}
+_NEAREST_H, _FARTHEST_H = 2, 3 * 8766
+
+
+def place(hours: float | None) -> float:
+    """In percent of the axis. What is not in sight lies at the far end."""
+    if hours is None:
+        return 100.0
+    share = math.log(max(hours, _NEAREST_H) / _NEAREST_H) / math.log(_FARTHEST_H / _NEAREST_H)
+    return round(min(3 + 97 * share, 100), 1)

@@ -1,0 +1,131 @@
+"""The Fleet, Machine and Agents pages."""
+
+import time
+from collections.abc import Iterable
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import HTMLResponse
+from sqlalchemy import select
+
+from wearline.tables import natural_order
+from wearline_server.access.rules import Viewer
+from wearline_server.clock import DAY, HOUR, to_datetime
+from wearline_server.dashboard import horizon
+from wearline_server.dashboard.agents import agent_views
+from wearline_server.dashboard.survey import Survey
+from wearline_server.fleet import tables
+from wearline_server.fleet.machines import load_machine, load_machines
+from wearline_server.ingest.subject import list_set_aside
+from wearline_server.services import Services
+from wearline_server.web.context import Server
+from wearline_server.web.fields import Name
+from wearline_server.web.pages import render
+
+router = APIRouter(include_in_schema=False)
+
+FIRST_ROWS = 100
+WALL_TILES = 16
+
+Range = Literal["part", "hour", "day", "week", "month", "all"]
+_LOOKING_BACK = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 30 * DAY}
+ShowAll = Annotated[bool, Query(alias="all")]
+
+
+@router.get("/")
+def fleet_page(
+    request: Request,
+    server: Server,
+    _: Viewer,
+    search: str = "",
+    line: str = "",
+    show: Literal["", "attention"] = "",
+    view: Literal["list", "wall"] = "list",
+    show_all: ShowAll = False,
+) -> HTMLResponse:
+    with server.database.reading() as connection:
+        survey = Survey(connection, load_machines(connection).values(), time.time_ns())
+        listed = select(tables.machines.c.id, tables.machines.c.name).filter_by(archived=True)
+        archived = connection.execute(listed.order_by("id")).all()
+    matching = [
+        machine
+        for machine in survey.machines
+        if line in ("", machine.line)
+        and (not show or machine.needs_attention)
+        and _found(search, (machine.id, machine.name, machine.model, machine.line))
+    ]
+    wall = view == "wall"
+    return render(
+        request,
+        "dashboard/wall.html" if wall else "dashboard/fleet.html",
+        survey=survey,
+        shown=matching[: WALL_TILES if wall else None if show_all else FIRST_ROWS],
+        matching=len(matching),
+        archived=archived,
+        lines=sorted({machine.line for machine in survey.machines} - {""}, key=natural_order),
+        horizon=horizon,
+        **_server_facts(server, request),
+    )
+
+
+@router.get("/machines/{machine_id}")
+def machine_page(
+    request: Request,
+    machine_id: Name,
+    server: Server,
+    _: Viewer,
+    chosen: Annotated[Range, Query(alias="range")] = "part",
+) -> HTMLResponse:
+    now = time.time_ns()
+    with server.database.reading() as connection:
+        machine = load_machine(connection, machine_id)
+        survey = Survey(connection, [machine], now)
+        agents = connection.scalars(select(tables.agents.c.id).order_by("id")).all()
+    back = _LOOKING_BACK.get(chosen)
+    return render(
+        request,
+        "dashboard/machine.html",
+        machine=machine,
+        view=survey.machines[0],
+        alerts=survey.alerts.get(machine_id, []),
+        agents=agents,
+        range=chosen,
+        range_start=back and to_datetime(now - back),
+    )
+
+
+@router.get("/agents")
+def agents_page(
+    request: Request, server: Server, actor: Viewer, search: str = "", show_all: ShowAll = False
+) -> HTMLResponse:
+    with server.database.reading() as connection:
+        agents = agent_views(connection, time.time_ns())
+    matching = [agent for agent in agents if _found(search, (agent.id, *agent.machines))]
+    return render(
+        request,
+        "dashboard/agents.html",
+        agents=agents,
+        shown=matching if show_all else matching[:FIRST_ROWS],
+        matching=len(matching),
+        set_aside=list_set_aside(server, actor),
+        **_server_facts(server, request),
+    )
+
+
+def _found(search: str, texts: Iterable[str]) -> bool:
+    haystack = " ".join(texts).casefold()
+    return all(word in haystack for word in search.casefold().split())
+
+
+def _server_facts(server: Services, request: Request) -> dict[str, object]:
+    settings = server.settings
+    if settings.broker:
+        url = urlsplit(settings.broker)
+        broker = f"{url.scheme}://{url.netloc.rpartition('@')[2]}"
+    else:
+        host = request.url.hostname or settings.host
+        host = f"[{host}]" if ":" in host else host
+        broker = f"{'mqtts' if settings.tls_cert else 'mqtt'}://{host}:{settings.broker_port}"
+    problems = {part: problem for part, problem in server.health.parts().items() if problem}
+    return {"broker": broker, "problems": problems}

@@ -1,0 +1,86 @@
+"""Machines as the API and the pages show them."""
+
+from datetime import datetime
+
+from pydantic import BaseModel, Field
+
+from wearline.prognosis.forecast import Phase, Status
+from wearline_server.dashboard.condition import NEED_ATTENTION, Condition
+
+
+class ForecastView(BaseModel):
+    """As `wearline predict` gives it. Lives are wear time from `time`; null is not in sight."""
+
+    unit: str = Field(description="The machine.")
+    status: Status
+    level: float | None
+    rate: float | None
+    rul_p05: float | None
+    rul_p50: float | None
+    rul_p95: float | None
+    phase: Phase | None
+    age: float
+    limit: float | None
+    used_prior: bool
+    unlike_fleet: bool
+    time: datetime = Field(description="When the last reading was taken.")
+    life_started: datetime
+    clock_unit: str
+    usage: float | None = Field(description="Wear time gained per calendar hour, lately.")
+    fault: str | None = Field(description="The sensor's present fault.")
+
+
+class LifeLeft(BaseModel):
+    """The forecast in calendar hours, at the machine's recent usage."""
+
+    words: str
+    p05_h: float | None
+    p50_h: float | None
+    p95_h: float | None
+
+
+class ParameterView(BaseModel):
+    name: str
+    unit: str
+    upper: float | None
+    lower: float | None
+    manual: bool = Field(description="The crew types its readings in.")
+    last_value: float | None
+    last_time: datetime | None
+    condition: Condition
+    stale: bool = Field(description="The forecast is no longer kept up to date.")
+    forecast: ForecastView | None
+    life_left: LifeLeft | None
+
+
+class MachineView(BaseModel):
+    id: str
+    name: str
+    model: str
+    line: str
+    archived: bool
+    agent: str | None
+    online: bool | None = Field(description="Whether its agent reports; null without one.")
+    condition: Condition = Field(description="That of its most urgent parameter.")
+    weakest: str | None = Field(description="The parameter that decides its life, if one does.")
+    open_alerts: int
+    parameters: list[ParameterView] = Field(description="The most urgent first.")
+
+    @property
+    def title(self) -> str:
+        return self.name or self.id
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.condition in NEED_ATTENTION
+
+    @property
+    def leading(self) -> ParameterView | None:
+        """The one parameter to show where there is room for no more."""
+        named = (each for each in self.parameters if each.name == self.weakest)
+        return next(named, self.parameters[0] if self.parameters else None)
+
+
+class FleetView(BaseModel):
+    time: datetime
+    machines: list[MachineView] = Field(description="The most urgent first, less archived ones.")

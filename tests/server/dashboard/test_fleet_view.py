@@ -1,0 +1,109 @@
+import time
+
+import pytest
+from msgspec.structs import replace
+
+from tests.support.server import LATHE, batch, life, status
+from wearline.messages import LinkStatus, MachineInfo, ParameterInfo, Series
+from wearline_server.clock import DAY
+
+
+def machine(name, *parameters, **labels):
+    limited = tuple(ParameterInfo(name=each, upper=1.0) for each in parameters or ["wear"])
+    return MachineInfo(id=name, parameters=limited, **labels)
+
+
+def drifting(safe_life, **changes):
+    lives = {"rul_p05": safe_life, "rul_p50": 2 * safe_life, "rul_p95": 4 * safe_life}
+    usual = {"status": "drifting", "level": 0.3, "rate": 1e-4, "limit": 1.0, "age": 5000.0}
+    return life(**usual | lives | changes)
+
+
+def fleet(client):
+    return client.get("/api/v1/fleet").json()["machines"]
+
+
+def test_a_machine_carries_the_fields_of_predict_under_their_own_names(client, send):
+    now = time.time_ns()
+    send(status(), batch(series=(Series("lathe-1", "wear", [now], [0.31]),)))
+    send(drifting(84.0, usage=0.5))
+    shown = client.get("/api/v1/machines/lathe-1").json()
+    (wear,) = shown["parameters"]
+    predicted = {"unit": "lathe-1", "status": "drifting", "level": 0.3, "rate": 1e-4}
+    predicted |= {"rul_p05": 84, "rul_p50": 168, "rul_p95": 336}
+    assert wear["forecast"].items() >= predicted.items()
+    assert wear["life_left"]["words"] == "about 14 days, 7 at worst"
+    assert (wear["unit"], wear["upper"], wear["last_value"]) == ("mm", 0.45, 0.31)
+    assert fleet(client)[0]["parameters"] == shown["parameters"]
+
+
+def test_machines_come_in_order_of_urgency(client, send):
+    lives = {
+        "g": life(status="exceeded"),
+        "f": drifting(5.0),
+        "e": drifting(100.0),
+        "d": life(fault="no readings"),
+        "c2": drifting(300.0),
+        "c1": drifting(900.0),
+        "b": life(status="learning"),
+        "a": life(),
+    }
+    send(status(machines=tuple(machine(name) for name in [*lives, "0"])))
+    send(*(replace(each, unit=name) for name, each in lives.items()))
+    assert [(each["id"], each["condition"]) for each in fleet(client)] == [
+        ("g", "exceeded"),
+        ("f", "replace_now"),
+        ("e", "replace_soon"),
+        ("d", "sensor_fault"),
+        ("c2", "wearing"),
+        ("c1", "wearing"),
+        ("b", "learning"),
+        ("a", "stable"),
+        ("0", "no_forecast"),
+    ]
+
+
+def test_the_weakest_parameter_is_chosen_in_calendar_time(client, send):
+    send(status(machines=(machine("lathe-1", "belt", "tool"),)))
+    send(drifting(400.0, parameter="belt", usage=0.1), drifting(900.0, parameter="tool", usage=1.0))
+    assert fleet(client)[0]["weakest"] == "tool"
+
+
+def test_a_part_that_is_due_outranks_a_fresh_short_lived_one(client, send):
+    send(status(machines=(machine("lathe-1", "spindle", "tool"),)))
+    send(drifting(100.0, parameter="spindle"), drifting(6.0, parameter="tool", age=1.0))
+    assert (fleet(client)[0]["weakest"], fleet(client)[0]["condition"]) == (
+        "spindle",
+        "replace_soon",
+    )
+
+
+@pytest.mark.parametrize(("safe_life", "condition"), [(900.0, "stale"), (5.0, "replace_now")])
+def test_a_silent_agent_makes_forecasts_stale_but_hides_no_bad_news(
+    client, send, safe_life, condition
+):
+    send(status(time=time.time_ns() - DAY), retained=True)
+    send(drifting(safe_life, time=time.time_ns() - DAY), retained=True)
+    (shown,) = fleet(client)
+    assert (shown["online"], shown["condition"]) == (False, condition)
+    assert shown["parameters"][0]["stale"]
+    assert "Stale: wear was last read 24" in client.get("/").text
+
+
+def test_an_archived_machine_leaves_the_fleet_but_keeps_its_page(client, send):
+    send(status())
+    client.patch("/api/v1/machines/lathe-1", json={"archived": True})
+    assert fleet(client) == []
+    assert "1\N{NO-BREAK SPACE}archived machine" in client.get("/").text
+    assert "This machine is archived" in client.get("/machines/lathe-1").text
+
+
+def test_agents_in_trouble_come_first(client, send):
+    broken = LinkStatus(name="board", port="/dev/ttyUSB0", connected=False, problem="unplugged")
+    send(status(backlog=7), agent="pi-1")
+    send(status(machines=(), links=(broken,)), agent="pi-2")
+    send(status(machines=(), time=time.time_ns() - DAY), agent="pi-3", retained=True)
+    silent, unplugged, well = client.get("/api/v1/agents").json()
+    assert (silent["id"], silent["online"]) == ("pi-3", False)
+    assert unplugged["links"][0]["problem"] == "unplugged"
+    assert (well["backlog"], well["machines"]) == (7, [LATHE.id])
