@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from wearline.errors import InputError
 from wearline.tables import HISTORY_FIELDS, Column, Field, Table
+from wearline.tables.numbers import possible_marks
 
 BASELINE_FIELDS = (
     *(Field(field.name, field.aliases, required=False) for field in HISTORY_FIELDS),
@@ -67,10 +68,16 @@ def _value_columns(table: Table) -> list[Column]:
     spare = [c for c in table.columns if c not in table.fields.values() and any(c.cells)]
     # A lone column headed "t" or "cycles" is what was measured, not when.
     spare = spare or (table.columns if len(table.columns) == 1 else [])
-    numeric = [column for column in spare if column.holds_numbers()]
+    numeric = [column for column in spare if _is_numeric(column)]
     if not numeric:
         raise InputError(f"{table.name} has no column of readings; choose one with --value-column.")
     for column in spare:
         if column not in numeric and not column.holds_dates():
-            table.note(f"{column.heading!r} is left out, as it does not start with a number.")
+            table.note(f"{column.heading!r} is left out, as it does not hold numbers.")
     return numeric
+
+
+def _is_numeric(column: Column) -> bool:
+    """A bad first cell must be reported with its line, not hide the whole column."""
+    first = column.cells[:20]
+    return column.holds_numbers() or 2 * sum(bool(possible_marks(c)) for c in first) > len(first)

@@ -75,6 +75,11 @@ def test_a_forced_duty_that_is_gentler_is_pointed_out(accelerate):
     assert "check the files' order and time units" in outcome.err
 
 
+def test_survivors_without_their_count_are_pointed_out(accelerate):
+    outcome = accelerate(survival_table(150), SHORTENED.removesuffix("135"))
+    assert "check that all its survivors are counted" in outcome.err
+
+
 @pytest.mark.parametrize(
     ("forced", "shortened", "options", "cause"),
     [

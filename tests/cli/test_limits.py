@@ -92,6 +92,7 @@ def test_the_plot_names_each_parameter(limits, tmp_path):
         ("value\n1\n", [], "2 or more"),
         ("value\n1\n1\n", [], "no scatter"),
         ("value\n1\nhot\n2\n", [], "line 3"),
+        ("a,b\n#DIV/0!,1\n2,2\n3,4\n", [], "line 2"),
         ("time,who\n1,Ann\n2,Bo\n", [], "no column of readings"),
         ("value\n1\n2\n", ["--share", 95], "--share must lie between 0 and 1"),
         ("value\n1\n2\n", ["--method", "ranks"], "needs 473 readings"),

@@ -86,6 +86,8 @@ def run(arguments: argparse.Namespace) -> None:
 def _print_notes(estimate: NormalDutyEstimate, bounds: LifeBounds | None) -> None:
     if estimate.time_scale < 1:
         print_note("items last longer in the forced test; check the files' order and time units.")
+    if estimate.shortened.survival[-1] < 0.5:
+        print_note("most of the shortened test failed; check that all its survivors are counted.")
     if bounds and bounds.mean.upper > 3 * bounds.mean.lower:
         print_note("these tests leave the mean life very uncertain, so plan on its lower bound.")
 

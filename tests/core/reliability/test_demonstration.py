@@ -11,16 +11,16 @@ from wearline.reliability.demonstration import reliability_bounds
 from wearline.reliability.mtbf import mtbf_lower_bound
 
 
-def test_one_failure_in_three():  # C-10
+def test_one_failure_in_three():
     assert reliability_bounds(3, 1, confidence=0.9).lower == approx(0.1958, abs=5e-5)
 
 
-def test_no_failure_in_ten():  # C-11
+def test_no_failure_in_ten():
     bounds = reliability_bounds(10, 0, confidence=0.7)
     assert (bounds.lower, bounds.estimate, bounds.upper) == approx((0.886568, 1, 1))
 
 
-def test_items_for_bounds_of_a_given_width():  # C-13
+def test_items_for_bounds_of_a_given_width():
     assert demonstration.sample_size_for_width(0.8, width=0.132, confidence=0.95) == 100
     bounds = reliability_bounds(100, 20, confidence=0.95, method="normal")
     assert (bounds.lower, bounds.upper) == approx((0.734, 0.866), abs=5e-4)
@@ -85,7 +85,7 @@ def test_acceleration_factors():
     assert acceleration.doubling_factor(forced_c=100, normal_c=70, doubling_step_c=10) == 8
 
 
-def test_a_dwell_proves_the_modes_above_one_frequency():  # C-20
+def test_a_dwell_proves_the_modes_above_one_frequency():
     frequency = acceleration.lowest_proven_frequency_hz(dwell_h=50, cycles=2e7)
     assert frequency == approx(111.111, rel=1e-5)
 

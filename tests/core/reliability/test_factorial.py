@@ -13,7 +13,7 @@ from wearline.reliability.factorial import (
 )
 
 
-def test_the_life_of_a_misaligned_coupling():  # C-17
+def test_the_life_of_a_misaligned_coupling():
     fit = fit_plan([(1, -1), (1, 1), (-1, 1), (-1, -1)], [6.8232, 5.95, 6.6156, 7.9455])
     expected = {"b0": 6.833575, "b1": -0.446975, "b2": -0.550775, "b12": 0.114175}
     assert fit.coefficients == fit.model == approx(expected)

@@ -20,7 +20,7 @@ from wearline.reliability.load_strength import (
 from wearline.reliability.quantity import Quantity
 
 
-def test_normal_strength_against_normal_load():  # B07
+def test_normal_strength_against_normal_load():
     margin = normal_margin(Quantity(3000, 500), Quantity(1600, 300))
     assert margin.quantile == approx(-2.40098, rel=1e-5)
     assert margin.failure_probability == approx(0.008175611)
@@ -36,7 +36,6 @@ def test_a_channel_carries_its_flood():
 @pytest.mark.parametrize(
     ("deviation", "limit", "expected"),
     [(100, 150, 0.818594614), (150, 200, 0.793554394)],
-    ids=["A-3.36", "A-3.39"],
 )
 def test_a_biased_error_stays_within_tolerance(deviation, limit, expected):
     error = Quantity(-50, deviation)

@@ -11,7 +11,7 @@ from wearline.reliability.propagation import linearise, mean_life_under_load, si
 from wearline.reliability.quantity import Quantity, band_width
 
 
-def test_widths_of_central_bands():  # B16
+def test_widths_of_central_bands():
     widths = [band_width(share) for share in (0.9, 0.95, 0.98, 0.99, 0.995, 0.999)]
     assert widths == approx([3.289707, 3.919928, 4.652696, 5.151659, 5.614068, 6.581053])
 
@@ -30,7 +30,7 @@ def test_a_handbook_limit_is_exceeded_by_the_quoted_share():
     assert Quantity.from_handbook(500, 0.1, survival=0.9).law.sf(500) == approx(0.9)
 
 
-def test_a_sum_written_as_factors():  # B17
+def test_a_sum_written_as_factors():
     result = scatter.factored_sum(0.12, factors=[1.2, 1.3], term_cvs=[0.3, 0.3])
     assert result.factor_cvs == approx((0.05, 0.06923077))
     assert (result.shortcut_cv, result.cv) == approx((0.1472851, 0.1104054))

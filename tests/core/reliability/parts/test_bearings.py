@@ -16,7 +16,7 @@ JOURNAL = PlainBearing(diameter_mm=70, length_mm=70, speed_rpm=1000, least_film_
 OIL = Oil(viscosity_pa_s=0.04, reference_c=50, exponent=2.8)
 
 
-def test_a_roller_bearing_under_a_scattered_load():  # C-01
+def test_a_roller_bearing_under_a_scattered_load():
     life = rolling_bearings.million_revolutions(speed_rpm=300, hours=3500)
     bearing = RollingBearing(kind="roller", rating_n=25600)
     margin = bearing.margin(Quantity.from_cv(4500, 0.12), life_mrev=life)
@@ -28,7 +28,6 @@ def test_a_roller_bearing_under_a_scattered_load():  # C-01
 @pytest.mark.parametrize(
     ("shape", "exponent", "ratio", "cv"),
     [(1.5, 10 / 3, 1.45757, 0.245255), (10 / 9, 3, 1.75972, 0.337288)],
-    ids=["C-02", "C-04"],
 )
 def test_capacity_follows_from_the_weibull_shape(shape, exponent, ratio, cv):
     capacity = rolling_bearings.capacity_ratio(weibull_shape=shape, life_exponent=exponent)
@@ -49,7 +48,7 @@ def test_life_factors_match_the_catalogue():
     assert factors == approx([1, 0.62, 0.21], abs=0.005)
 
 
-def test_a_journal_bearing_from_its_sensitivities():  # C-05
+def test_a_journal_bearing_from_its_sensitivities():
     clearance, viscosity = Quantity(0, 57 / 6), Quantity(0, 0.013 / 6)
     capacity = total(36800, clearance.scaled(-309), viscosity.scaled(951000))
     margin = normal_margin(capacity, 20000)

@@ -18,12 +18,12 @@ WEDGE = Wedge(race_diameter_mm=100, roller_diameter_mm=13, flat_distance_mm=36.7
 BALLS = {"spring_force_n": 500, "ball_circle_mm": 60, "spline_diameter_mm": 30}
 
 
-def test_the_wedge_of_a_freewheel():  # C-07
+def test_the_wedge_of_a_freewheel():
     assert WEDGE.angle_deg == approx(6.02141)
     assert WEDGE.angle_deviation_deg(flat_mm=0.02, roller_mm=0.01) == approx(0.0648162)
 
 
-def test_the_friction_angle():  # C-08
+def test_the_friction_angle():
     angle = friction_angle_deg(Quantity.from_band(0.06, 0.1))
     assert (angle.mean, angle.deviation) == approx((4.57392, 0.379543), rel=1e-5)
 

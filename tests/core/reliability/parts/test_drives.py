@@ -24,7 +24,7 @@ BELT = belts.VBelt(
 LIMIT = Quantity.from_cv(5.62, 0.03)
 
 
-def test_capacity_and_stress_of_a_v_belt():  # B25
+def test_capacity_and_stress_of_a_v_belt():
     limit = belts.v_belt_limit_mpa(1e8)
     assert (limit.mean, limit.cv, BELT.stress_mpa) == approx((5.621452, 0.03012529, 5.15284))
 
@@ -37,7 +37,7 @@ def test_capacity_and_stress_of_a_v_belt():  # B25
         (10, 0.0336, 0.9, 0.2758443, 0.3913338, 0.769479),
     ],
 )
-def test_sets_of_belts(paths, load_cv, fit, quantile, reliability, independent):  # B26
+def test_sets_of_belts(paths, load_cv, fit, quantile, reliability, independent):
     stress = Quantity.from_cv(5.15, load_cv)
     margin = multi_flow.worst_path_margin(LIMIT, stress, paths=paths, fit_reliability=fit)
     # The book rounds mu and eps to three decimals.

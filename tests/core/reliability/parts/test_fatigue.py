@@ -51,7 +51,7 @@ def test_a_shaft_combines_bending_and_torsion():
     assert shafts.shaft_margin(torsion_factor=4, endurance_cv=cv, load_cv=0).safety_factor == 4
 
 
-def test_life_scatter_of_welds_becomes_strength_scatter():  # B22
+def test_life_scatter_of_welds_becomes_strength_scatter():
     assert [100 * welds.strength_spread(r) for r in (3.5, 2.5)] == approx([23.21909, 16.49931])
 
 

@@ -29,7 +29,7 @@ def share_holding(reserve, **inputs):
     return simulate(reserve, inputs, vectorised=True).probability_within(lower=0).mean
 
 
-def test_stress_concentration_in_a_thread():  # B23
+def test_stress_concentration_in_a_thread():
     ordinary = bolts.thread_concentration(0.1, 0.144)
     controlled = bolts.thread_concentration(0.15, 0.18)
     assert ordinary.mean == approx(4.149291)

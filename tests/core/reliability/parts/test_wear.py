@@ -26,7 +26,7 @@ BUSH = SlidingWear(
 JOURNAL = dataclasses.replace(BUSH, start_mm=Quantity(30, 0.007778175), limit_mm=30 - 0.077)
 
 
-def test_the_scatter_of_a_bush_on_a_shaft():  # B19
+def test_the_scatter_of_a_bush_on_a_shaft():
     bush, shaft = Quantity.from_band(30, 40), Quantity.from_band(340, 370)
     pair = pair_hardness(bush, shaft)
     assert (bush.cv, shaft.cv) == approx((0.04761905, 0.01408451))
@@ -36,7 +36,7 @@ def test_the_scatter_of_a_bush_on_a_shaft():  # B19
 
 
 @pytest.mark.parametrize("part", [BUSH, JOURNAL], ids=["growing", "shrinking"])
-def test_a_dry_bearing_stays_within_its_limit(part):  # B20
+def test_a_dry_bearing_stays_within_its_limit(part):
     margin = part.margin(800)
     assert (margin.safety_factor, margin.quantile) == approx((1.336806, -1.869374))
     assert (margin.reliability, margin.load.mean) == approx((0.9692146, 0.0576))
