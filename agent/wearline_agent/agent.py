@@ -1,5 +1,6 @@
 """The agent process: one thread owns the monitor and the spool, and the others only post to it."""
 
+import ctypes
 import logging
 import threading
 import time
@@ -28,6 +29,8 @@ REFRESH_S_PER_PARAMETER = 0.08
 LONGEST_REFRESH_S = 8.0
 COMMIT_READINGS = 20_000
 LAST_DELIVERY_S = 2.0
+REPORT_S = 30.0
+_C_LIBRARY = ctypes.CDLL(None)
 
 
 def run_agent(config: Config, stopping: threading.Event) -> None:
@@ -38,6 +41,12 @@ def run_agent(config: Config, stopping: threading.Event) -> None:
         closing(StatusSocket(config.agent.data_dir)) as status_socket,
     ):
         _Agent(config, login, recorder, status_socket).run(stopping)
+
+
+def _release_free_memory() -> None:
+    """glibc keeps what the imports or a burst once needed, unless it is asked for it."""
+    if trim := getattr(_C_LIBRARY, "malloc_trim", None):
+        trim(0)
 
 
 @dataclass
@@ -61,13 +70,16 @@ class _Agent:
         self._alarms = [Alarm(alarm, config.agent) for alarm in config.alarms]
         self._uncommitted = 0
         self._dropped = recorder.spool.dropped_readings
+        self._missing_fields: list[str] = []
         forecasts = sum(p.has_limit for machine in config.machines for p in machine.parameters)
         refresh_s = min(max(forecasts * REFRESH_S_PER_PARAMETER, TICK_S), LONGEST_REFRESH_S)
         self._chores = [
             _Chore(min(TICK_S, config.agent.commit_s), self._tick),
             _Chore(refresh_s, self._refresh),
             _Chore(config.agent.commit_s, self._commit),
-            _Chore(60, self._report_drops),
+            _Chore(REPORT_S, self._report_drops),
+            _Chore(REPORT_S, self._report_fields, due=time.monotonic() + REPORT_S),
+            _Chore(REPORT_S, lambda _: _release_free_memory()),
         ]
         if period_s := systemd.watchdog_period_s():
             self._chores.append(_Chore(period_s, lambda _: systemd.notify("WATCHDOG=1")))
@@ -140,6 +152,12 @@ class _Agent:
                 self._dropped,
             )
 
+    def _report_fields(self, _: float) -> None:
+        before, self._missing_fields = self._missing_fields, self._monitor.missing_fields()
+        for problem in self._missing_fields:
+            if problem not in before:
+                log.warning("The %s", problem)
+
     def _shut_down(self) -> None:
         systemd.notify("STOPPING=1")
         self._inbox.unbind()
@@ -179,7 +197,11 @@ class _Agent:
             dropped_readings=spool.dropped_readings,
             bad_messages=self._exchange.bad_messages,
             alarms_on=sum(alarm.is_on for alarm in self._alarms),
-            problems=(*self._exchange.problems(now), *filter(None, [spool.problem])),
+            problems=(
+                *self._exchange.problems(now),
+                *filter(None, [spool.problem]),
+                *self._monitor.missing_fields(),
+            ),
             links=self._link_statuses(),
             machines=machine_statuses(self._monitor),
         )

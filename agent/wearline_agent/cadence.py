@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Iterable
 from statistics import median_low
 
-SHORTEST_SILENCE_S = 60.0
+SHORTEST_STALENESS_S = 60.0
+SHORTEST_STATE_SILENCE_S = 15.0
 FIRST_SILENCE_S = 600.0
 _BURST_S = 1.0
 
@@ -12,10 +13,17 @@ _BURST_S = 1.0
 class Cadence:
     """Three usual gaps. The usual gap is a median, so that an outage does not become the norm."""
 
-    def __init__(self, monotonic: float, fixed_s: float | None, gaps_s: Iterable[float]) -> None:
+    def __init__(
+        self,
+        monotonic: float,
+        fixed_s: float | None,
+        gaps_s: Iterable[float] = (),
+        *,
+        shortest_s: float = SHORTEST_STALENESS_S,
+    ) -> None:
         self.last_heard = monotonic
         self.gaps_s = deque(gaps_s, maxlen=5)
-        self._fixed_s = fixed_s
+        self._fixed_s, self._shortest_s = fixed_s, shortest_s
         self._burst_began: float | None = None
         self.limit_s = self._limit_s()
 
@@ -36,4 +44,4 @@ class Cadence:
             return self._fixed_s
         if not self.gaps_s:
             return FIRST_SILENCE_S
-        return max(SHORTEST_SILENCE_S, 3 * median_low(self.gaps_s))
+        return max(self._shortest_s, 3 * median_low(self.gaps_s))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from wearline.messages import MachineInfo
 from wearline.prognosis import Prior
 from wearline_agent.activity import Activity, StateSignal
-from wearline_agent.cadence import Cadence
+from wearline_agent.cadence import SHORTEST_STATE_SILENCE_S, Cadence
 from wearline_agent.config import LARGEST_VALUE, MachineConfig, ParameterConfig
 from wearline_agent.formula import Formula
 from wearline_agent.memory import (
@@ -64,10 +64,9 @@ class Machine:
         self._key = f"{config.id}/{digest(config.clock, config.clock_scale)}"
         own = memory.machines.pop(self._key, MachineMemory())
         self.clock, self.wear_map = own.clock, WearMap(own.wear_map)
-        self.activity = Activity(
-            config.id, config.state, Cadence(monotonic, config.silence_s, own.gaps_s)
-        )
-        self._counter_cadence = Cadence(monotonic, config.silence_s, own.gaps_s)
+        pace = Cadence(monotonic, config.silence_s, own.gaps_s, shortest_s=SHORTEST_STATE_SILENCE_S)
+        self.activity = Activity(config.id, config.state, pace)
+        self._counter_cadence = Cadence(monotonic, config.silence_s)
         self._moment = Moment(monotonic, wear_time=None if config.clock else self.clock.wear_time)
         self._mapped_to = 0
         self._needs_map_point = True

@@ -6,12 +6,14 @@ It does no I/O and reads no clock, so weeks can be played through it in seconds.
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import chain
 
 from msgspec import Struct, structs
 
 from wearline.messages import Batch, Life, LifeEnded, MachineInfo, Replacement, Replacements
-from wearline.prognosis import Prior
+from wearline.prognosis import Forecast, Prior
 from wearline_agent.config import Config
+from wearline_agent.field_watch import FieldWatch
 from wearline_agent.machine import Machine
 from wearline_agent.memory import Memory
 from wearline_agent.parameter import Parameter
@@ -63,6 +65,10 @@ class Monitor:
             sources = machine.config.sources()
             for link in {link for link, _ in sources}:
                 self._listeners[link].append((machine, {f for at, f in sources if at == link}))
+        self._watches = {
+            link.name: FieldWatch(link.name, chain(*(f for _, f in self._listeners[link.name])))
+            for link in config.links
+        }
         self.lives: dict[Key, Life] = {}
         self._forecast_at: dict[Key, int] = {}
         self._recorded: dict[Key, Life] = {}
@@ -74,9 +80,10 @@ class Monitor:
         self._shifted = False
 
     def take(self, link: str, frames: Iterable[Frame]) -> None:
-        listeners, stamp = self._listeners[link], self.clock.stamp
+        listeners, watch = self._listeners[link], self._watches[link]
         for frame in frames:
-            time = stamp(frame.monotonic)
+            time = self.clock.stamp(frame.monotonic)
+            watch.see(frame)
             for machine, fields in listeners:
                 if frame.faults or frame.words or not fields.isdisjoint(frame.values):
                     machine.take(link, frame, time)
@@ -135,6 +142,9 @@ class Monitor:
     def describe(self) -> tuple[MachineInfo, ...]:
         return tuple(machine.describe() for machine in self.machines.values())
 
+    def missing_fields(self) -> list[str]:
+        return [problem for watch in self._watches.values() for problem in watch.problems()]
+
     def retired(self) -> set[Key]:
         """What was forecast under an earlier config, and is not under this one."""
         keys = (key.split("/") for key, kept in self._dormant.parameters.items() if kept.part)
@@ -176,8 +186,16 @@ class Monitor:
         if part is None or not (parameter.time or parameter.fault):
             return None
         time = parameter.time or self.clock.memory().time
+        try:
+            forecast = part.tracker.forecast()
+        except Exception:
+            # The state would be the same after a restart, and the readings must go on.
+            if parameter.fault is None:
+                log.exception("The forecast of %s failed", parameter)
+            parameter.fail("its forecast failed, as the agent's log tells")
+            forecast = Forecast(status="learning")
         return Life(
-            **structs.asdict(part.tracker.forecast()),
+            **structs.asdict(forecast),
             unit=parameter.machine,
             parameter=parameter.config.name,
             time=time,

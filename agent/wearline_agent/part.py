@@ -85,6 +85,8 @@ class Part:
             self._revise(change, entry, corrects)
         elif not entry.withdrawn and not entry.recognised:
             self._replace(entry)
+        elif corrects:
+            log.warning("%s can only undo its latest replacement, which is not %s.", self, entry.id)
 
     def take_events(self) -> list[LifeEnded]:
         self._notice_changes()

@@ -81,14 +81,18 @@ class Recorder:
         self._commits += 1
         entry = self._remember(full)
         self._journal_is_whole = self.spool.commit([entry], afresh=full or self._journal_is_spent)
-        self._journal_is_spent &= not self._journal_is_whole
+        self._journal_is_spent = False
         self._journal_bytes += len(entry) if self._journal_is_whole else 0
         overdue = monotonic - self._checkpointed >= CHECKPOINT_S
         if overdue or self._journal_bytes >= self._checkpoint_bytes:
-            content = entry if full else self._remember(full=True)
-            self._checkpointed = monotonic
-            self._journal_bytes, self._checkpoint_bytes = 0, len(content)
-            self._journal_is_spent |= self._wear_file.write(content)
+            self._checkpoint(entry if full else self._remember(full=True), monotonic)
+
+    def _checkpoint(self, content: bytes, monotonic: float) -> None:
+        self._checkpointed, self._journal_bytes, self._checkpoint_bytes = monotonic, 0, len(content)
+        if self._wear_file.write(content):
+            self._journal_is_spent = True
+        else:
+            self._journal_is_whole = False
 
     def _remember(self, full: bool) -> bytes:
         memory = self.monitor.remember(full=full)

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
-from msgspec import structs
+from msgspec import json, structs
 
-from wearline.messages import LARGEST_PAYLOAD, Batch, Series, decode, encode
+from wearline.messages import LARGEST_PAYLOAD, Batch, Series, encode
 from wearline_agent.spool_file import Entry, Ledger, RunClock, SpoolFile, is_damage, salvage
 from wearline_agent.wall_clock import Shift
 
@@ -144,10 +144,10 @@ class Spool:
             self._clock if entry.stream == self.stream else self._ledger.clocks.get(entry.stream)
         )
         if clock and entry.clock_offset is not None:
-            batch = decode(payload, Batch)
-            if shift := clock.offset - entry.clock_offset:
-                batch = Shift(clock.era, shift).batch(batch)
-            payload = encode(structs.replace(batch, clock_uncertain=not clock.certain))
+            # Judging the batch is left to the server, which can set a bad one aside.
+            content = json.decode(payload) | {"clock_uncertain": not clock.certain}
+            Shift(clock.era, clock.offset - entry.clock_offset).batch(content)
+            payload = json.encode(content)
         return number, payload
 
     def _write(self, file: SpoolFile, journal: list[bytes], afresh: bool) -> bool:

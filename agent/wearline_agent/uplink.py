@@ -55,7 +55,7 @@ class Uplink:
         self._last_will, self._most_queued, self._notify = last_will, most_queued, notify
         self.problem: str | None = None
         self._client: mqtt.Client | None = None
-        self._stopping, self._ended = threading.Event(), threading.Event()
+        self._stopping = threading.Event()
         self._failure: str | None = None
         self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
 
@@ -70,13 +70,13 @@ class Uplink:
         """Say the last will, as a clean goodbye does not, and hang up."""
         self._stopping.set()
         if client := self._client:
-            said = client.publish(*self._last_will(), qos=1, retain=True)
-            if said.rc == mqtt.MQTT_ERR_SUCCESS:
-                with suppress(RuntimeError):
-                    said.wait_for_publish(_LAST_WORDS_S)
-                    if said.is_published():
-                        client.disconnect()
-                        self._thread.join(_LAST_WORDS_S)
+            # If that fails, the broker says it when the process ends.
+            with suppress(RuntimeError, ValueError):
+                said = client.publish(*self._last_will(), qos=1, retain=True)
+                said.wait_for_publish(_LAST_WORDS_S)
+                if said.is_published():
+                    client.disconnect()
+                    self._thread.join(_LAST_WORDS_S)
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> bool:
         """False if there is no connection, or too much is already waiting on it."""
@@ -98,7 +98,6 @@ class Uplink:
 
     def _hold_connection(self) -> str:
         """Returns why it ended."""
-        self._ended.clear()
         self._failure = None
         client = self._make_client()
         try:
@@ -112,12 +111,15 @@ class Uplink:
             return f"TLS failed ({error.reason}); check that this port speaks TLS"
         except OSError as error:
             return error.strerror or str(error)
-        client.loop_start()
-        # paho's thread can die of a malformed packet without calling back.
-        while not self._ended.wait(1) and _is_running(self._client_id):
-            pass
-        self._client = None
-        client.loop_stop()
+        try:
+            while client.loop() == mqtt.MQTT_ERR_SUCCESS:
+                pass
+        except Exception as error:
+            # Nobody is there to restart a dead thread.
+            log.debug("The MQTT client failed", exc_info=True)
+            return f"the MQTT client failed with {error!r}"
+        finally:
+            self._client = None
         return self._failure or self._silent_refusal()
 
     def _silent_refusal(self) -> str:
@@ -143,7 +145,8 @@ class Uplink:
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
-        client.on_disconnect = lambda *_: self._ended.set()
+        # With this set, `publish` only queues, and the socket is written by `loop` alone.
+        client.on_socket_register_write = lambda *_: None
         return client
 
     def _on_connect(
@@ -172,7 +175,3 @@ class Uplink:
 
 def _send_at_once(_: mqtt.Client, __: object, connection: Any) -> None:
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-
-def _is_running(client_id: str) -> bool:
-    return any(thread.name.endswith(client_id) for thread in threading.enumerate())

@@ -1,11 +1,9 @@
 """Time stamps for a computer whose own clock may be unset, wrong or stepping."""
 
 from collections import deque
+from typing import Any
 
-import msgspec
 from msgspec import Struct
-
-from wearline.messages import Batch
 
 SECOND = 10**9
 HOUR = 3600 * SECOND
@@ -31,14 +29,13 @@ class Shift(Struct, frozen=True):
     def __call__(self, time: int) -> int:
         return max(time + self.by, self.era) if time % MICROSECOND == self.era else time
 
-    def batch(self, batch: Batch) -> Batch:
-        content = msgspec.to_builtins(batch)
+    def batch(self, content: dict[str, Any]) -> None:
+        """Shift a Batch's decoded JSON in place."""
         for series in content["series"]:
             series["times"] = [self(time) for time in series["times"]]
         for item in (*content["states"], *content["events"], *content["forecasts"]):
             for key in item.keys() & {"time", "start", "end", "started", "life_started"}:
                 item[key] = self(item[key])
-        return msgspec.convert(content, Batch)
 
 
 class WallClock:

@@ -18,6 +18,7 @@ __all__ = ["decode_text", "parse_config", "suggest"]
 Settings = TypeVar("Settings")
 KeyPath = tuple[str | int, ...]
 
+_UNREADABLE = "\ufffd"
 _TYPE_WORDS = {
     "str": "text in quotes",
     "int": "a whole number",
@@ -53,8 +54,9 @@ def parse_config(data: bytes, kind: type[Settings], source: str) -> Settings:
 
 def suggest(word: str, choices: Collection[str]) -> str:
     """The end of a sentence about a wrong word: the closest choice, or all of them."""
-    if close := difflib.get_close_matches(word.lower(), choices, n=1):
-        return f"did you mean {close[0]!r}?"
+    folded = {choice.casefold(): choice for choice in choices}
+    if close := difflib.get_close_matches(word.casefold(), folded, n=1):
+        return f"did you mean {folded[close[0]]!r}?"
     return f"use one of {', '.join(choices)}." if choices else "there is none to choose from."
 
 
@@ -68,11 +70,15 @@ def decode_text(data: bytes) -> str:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     else:
         encoding = "utf-8-sig"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")  # Notepad's "ANSI"
-    return re.sub(r"\r+\n?", "\n", text)
+    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace")
+    return re.sub(r"\r+\n?", "\n", re.sub("[\udc80-\udcff]", _from_code_page, text))
+
+
+def _from_code_page(escaped: re.Match[str]) -> str:
+    """A byte of Notepad's "ANSI", if Western and Central Europe mean the same by it."""
+    byte = escaped[0].encode(errors="surrogateescape")
+    western, central = (byte.decode(page, "replace") for page in ("cp1252", "cp1250"))
+    return western if western == central else _UNREADABLE
 
 
 def _parse_toml(text: str, source: str) -> dict[str, Any]:
@@ -91,6 +97,8 @@ def _syntax_hint(error: str, line: str) -> str:
     if "twice" in error or "overwrite" in error:
         return "; give each key once, and write a table that repeats as [[name]]"
     for pattern, hint in (
+        (_UNREADABLE, "save the file as UTF-8"),
+        ("^```", "remove this line, which came with the copied text"),
         ("[\u201c\u201d\u201e\u2018\u2019]", 'use straight quotes (")'),
         ("\u00a0", "replace the no-break space with a plain one"),
         (r"\\", "put text with backslashes in single quotes"),
@@ -110,6 +118,8 @@ def _find_mistakes(value: object, expected: inspect.Type, path: KeyPath) -> Iter
     structs = [option for option in options if isinstance(option, inspect.StructType)]
     if isinstance(value, float) and math.isnan(value):
         yield _Mistake(path, "expected a number, not nan")
+    elif isinstance(value, str | dict) and _UNREADABLE in "".join(value):
+        yield _Mistake(path, "a character is in an unknown code page; save the file as UTF-8")
     elif isinstance(value, dict) and structs:
         yield from _table_mistakes(value, structs, path)
     else:

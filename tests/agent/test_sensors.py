@@ -1,5 +1,7 @@
 import pytest
 
+from wearline.prognosis import Tracker
+
 MODBUS = """
 [[link]]
 name = "board"
@@ -96,6 +98,26 @@ def test_a_word_in_place_of_a_number_is_a_fault(make_rig):
     rig.send(wear=1.0, words={"wear": "on"})
     rig.send(words={"wear": "ERR"})
     assert (rig.values(), rig.faults()) == ([1], ["the sensor sent 'ERR'"])
+
+
+def test_a_field_that_the_device_calls_something_else_is_pointed_out(make_rig):
+    rig = make_rig(machine='clock = "hours"')
+    rig.send(hours=1)
+    assert rig.monitor.missing_fields() == []
+    rig.send(hours=2, Wear=0.1, rpm=900)
+    assert rig.monitor.missing_fields() == [
+        "link 'board' has sent no field 'wear'; did you mean 'Wear'?"
+    ]
+    rig.send(wear=0.1)
+    assert rig.monitor.missing_fields() == []
+
+
+def test_a_forecast_that_fails_is_a_fault_and_loses_no_reading(make_rig, monkeypatch):
+    monkeypatch.setattr(Tracker, "forecast", lambda _: 1 / 0)
+    rig = make_rig()
+    rig.send(wear=0.1)
+    assert "forecast failed" in rig.life().fault
+    assert rig.values() == [0.1]
 
 
 def test_a_fault_outlives_a_restart_and_is_then_ended(make_rig):

@@ -66,6 +66,12 @@ def test_a_file_reads_the_same_however_it_was_saved(encoding, line_end):
     )
 
 
+def test_an_ambiguous_code_page_is_refused_in_a_value_but_not_in_a_comment():
+    assert parse_config(f"# Łódź\n{GOOD}".encode("cp1250"), Plant, "plant.toml").site.town == "Köln"
+    with pytest.raises(InputError, match=r"\[site\], town: .* save the file as UTF-8"):
+        parse_config(GOOD.replace("Köln", "Łódź").encode("cp1250"), Plant, "plant.toml")
+
+
 WEAR = "[[machine]] 'lathe', [[machine.sensor]] 'wear'"
 
 

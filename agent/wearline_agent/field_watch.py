@@ -1,0 +1,32 @@
+"""Spots the commonest mistake of a first set-up: a field that the device calls something else."""
+
+from collections.abc import Iterable
+
+from wearline.config import suggest
+from wearline_bridge import Frame
+
+_MOST_NAMES = 50
+
+
+class FieldWatch:
+    def __init__(self, link: str, wanted: Iterable[str]) -> None:
+        self._link = link
+        self._wanted = frozenset(wanted)
+        self._missing = set(self._wanted)
+        self._others: set[str] = set()
+
+    def see(self, frame: Frame) -> None:
+        if self._missing:
+            names = frame.values.keys() | frame.faults.keys() | frame.words.keys()
+            self._missing -= names
+            if len(self._others) < _MOST_NAMES:
+                self._others |= names - self._wanted
+
+    def problems(self) -> list[str]:
+        """Silent while the device sends nothing else, for then the field may just be slow."""
+        others = sorted(self._others)[:_MOST_NAMES]
+        return [
+            f"link {self._link!r} has sent no field {name!r}; {suggest(name, others)}"
+            for name in sorted(self._missing)
+            if others
+        ]

@@ -1,0 +1,124 @@
+"""The whole agent process, from a pseudo-terminal to the real server's receipts.
+
+Ten machines of ten parameters each run on default settings, with trackers that already hold a
+long history. Linux only.
+"""
+
+import math
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from itertools import count
+from pathlib import Path
+
+import psutil
+
+from benchmarks.peers import peer_python
+from tests.support.agent_process import AgentProcess
+from tests.support.server import ServerProcess
+from tests.support.waiting import wait_until
+from wearline_cli.output import print_table
+
+MACHINES = PARAMETERS = 10
+FIRST_S = 8
+GATEWAY = "thingsboard-gateway==3.8.5"
+GATEWAY_IMPORT = """
+import re, thingsboard_gateway.gateway.tb_gateway_service
+print(re.search(r"VmRSS:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+def machine_tables():
+    return "".join(
+        f'[[machine]]\nid = "m{m}"\nlink = "board"\nclock = "hours{m}"\n'
+        + "".join(
+            f'[[machine.parameter]]\nname = "p{m}{p}"\nupper = 9\n' for p in range(PARAMETERS)
+        )
+        for m in range(MACHINES)
+    )
+
+
+class Board:
+    """Each line has one machine's hour meter and its ten noisy, drifting readings."""
+
+    def __init__(self, agent):
+        self._agent, self._lines, self._noise = agent, count(), random.Random(1)
+        self.readings = 0
+
+    def print(self, lines):
+        text = "".join(self._line(*divmod(next(self._lines), MACHINES)) for _ in range(lines))
+        self._agent.board.write(text.encode())
+        self.readings += lines * PARAMETERS
+
+    def run(self, readings_per_s, seconds):
+        """Returns the rate that was reached, since a slow agent holds the board back."""
+        began, before = time.monotonic(), self.readings
+        while (elapsed := time.monotonic() - began) < seconds:
+            due = readings_per_s * elapsed - (self.readings - before)
+            self.print(min(int(due / PARAMETERS), 500))
+            time.sleep(0.01)
+        return (self.readings - before) / elapsed
+
+    def _line(self, step, machine):
+        level = 1 + step / 10_000
+        fields = (f"p{machine}{p}={self._noise.gauss(level, 0.02):.4f}" for p in range(PARAMETERS))
+        return f"hours{machine}={step / 10},{','.join(fields)}\n"
+
+
+def stored_readings(server):
+    lines = server.get("/metrics").text.splitlines()
+    return next(float(x.split()[1]) for x in lines if x.startswith("wearline_readings_total"))
+
+
+def measure(agent, board, readings_per_s):
+    process = psutil.Process(agent.child.pid)
+    board.run(readings_per_s, FIRST_S)
+    early_mb = process.memory_info().rss / 1e6
+    cpu_s, written = sum(process.cpu_times()[:2]), process.io_counters().write_bytes
+    seconds = 9 * FIRST_S
+    rate = board.run(readings_per_s, seconds)
+    return (
+        round(rate),
+        100 * (sum(process.cpu_times()[:2]) - cpu_s) / seconds,
+        early_mb,
+        process.memory_info().rss / 1e6,
+        (process.io_counters().write_bytes - written) / seconds * 86_400 / 1e6,
+    )
+
+
+def gateway_mb(folder):
+    python = peer_python("thingsboard", GATEWAY)
+    run = subprocess.run([python, "-c", GATEWAY_IMPORT], cwd=folder, capture_output=True, text=True)
+    if run.returncode:
+        print(run.stderr, file=sys.stderr)
+        return math.nan
+    return int(run.stdout.split()[-1]) * 1024 / 1e6
+
+
+def main():
+    # Not /tmp, which may be held in memory and would then show no writes.
+    with tempfile.TemporaryDirectory(dir="/var/tmp") as name, ServerProcess(Path(name)) as server:
+        folder, rows = Path(name), []
+        with AgentProcess(
+            folder, server.broker_url, settings="", machines=machine_tables()
+        ) as agent:
+            process, board = psutil.Process(agent.child.pid), Board(agent)
+            for thread in process.threads():
+                psutil.Process(thread.id).cpu_affinity(process.cpu_affinity()[-1:])
+            board.run(5_000, 10)
+            for rate in (100, 20_000):
+                print(f"Running at {rate} readings/s", file=sys.stderr)
+                rows.append(measure(agent, board, rate))
+            backlog = agent.status().backlog
+            wait_until(lambda: stored_readings(server) >= board.readings, "delivery", interval=1)
+        peer_mb = gateway_mb(folder)
+    header = ("readings/s", "% of a core", f"MB at {FIRST_S} s", f"MB at {10 * FIRST_S} s")
+    print_table((*header, "MB written/day"), rows)
+    print(f"\nAll {board.readings} readings were stored; {backlog} batches waited at the end.")
+    print(f"ThingsBoard's gateway takes {peer_mb:.1f} MB on import alone.")
+
+
+if __name__ == "__main__":
+    main()
