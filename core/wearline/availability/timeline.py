@@ -1,6 +1,7 @@
 """One machine's states, put together from sources that may overlap and disagree."""
 
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 import msgspec
 import numpy as np
@@ -23,6 +24,9 @@ class Overlap(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     overruled: State
 
 
+Stretch = TypeVar("Stretch", Span, Overlap)
+
+
 class Timeline:
     """Each layer overrides those before it: pass sensors, then imported logs, then crew entries.
 
@@ -38,6 +42,12 @@ class Timeline:
             resolved, overlaps = _paint(sorted(set(layer), key=_precedence))
             self.overlaps += overlaps
             self.spans = _paint(self.spans + resolved)[0] if self.spans else resolved
+
+    def between(self, start: float, end: float) -> "Timeline":
+        """The part within a period, with the spans and overlaps at its edges cut short."""
+        part = Timeline()
+        part.spans, part.overlaps = _clip(self.spans, start, end), _clip(self.overlaps, start, end)
+        return part
 
     def totals(
         self, start: float | None = None, end: float | None = None, calendar: Calendar | None = None
@@ -59,6 +69,16 @@ class Timeline:
         if not np.isfinite(moments).all() or (np.diff(moments) < 0).any():
             raise InputError("a period must not end before it starts.")
         return tally(self.spans, moments, calendar) if len(moments) > 1 else []
+
+
+def _clip(stretches: list[Stretch], start: float, end: float) -> list[Stretch]:
+    return [
+        each
+        if start <= each.start and each.end <= end
+        else msgspec.structs.replace(each, start=max(each.start, start), end=min(each.end, end))
+        for each in stretches
+        if max(each.start, start) < min(each.end, end)
+    ]
 
 
 def _precedence(span: Span) -> tuple[int, bool, float, str, float]:

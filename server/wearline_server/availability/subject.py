@@ -1,3 +1,12 @@
-from wearline_server.services import Subject
+import time
 
-AVAILABILITY = Subject()
+from wearline_server.availability.counting import recount
+from wearline_server.availability.recording import record_availability
+from wearline_server.services import Job, Services, Subject
+
+
+def _recount(services: Services) -> None:
+    recount(services.database, time.time_ns(), for_s=4)
+
+
+AVAILABILITY = Subject(jobs=[Job(_recount, every_s=1)], record=record_availability)

@@ -1,0 +1,174 @@
+"""Keeps each machine's hours per day, and its stops, in step with its timeline.
+
+Stored hours are those within the shifts. The rest of a period follows from the calendar, so a day
+on which nothing is known needs no row.
+"""
+
+import threading
+import time
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy import Connection, Table, bindparam, func, select, union
+
+from wearline.availability import UP, Timeline, day_edges, sudden_failures
+from wearline_server.availability import tables
+from wearline_server.availability.changes import ROUTINE_DELAY, note_changes
+from wearline_server.availability.plant import Plant, load_plant
+from wearline_server.availability.stops import around_stops, first_days_affected, load_stops
+from wearline_server.availability.tables import HOURS, daily_hours, daily_losses, state_changes
+from wearline_server.availability.timelines import Period, load_timelines, nanoseconds
+from wearline_server.clock import DAY, END_OF_TIME, SECOND
+from wearline_server.database import Database, upsert
+
+Row = dict[str, Any]
+
+_MACHINES_AT_ONCE = 20
+_ROUNDING_H = 1e-9
+_NEVER = END_OF_TIME - DAY
+_COUNTED = {daily_hours: "day", daily_losses: "day", tables.stops: "start"}
+# An older count must not be written over a newer one.
+_turn = threading.Lock()
+
+
+def recount(database: Database, now: int, *, for_s: float = float("inf")) -> None:
+    """Count the machines whose changes are due, the most urgent first, while time allows."""
+    deadline = time.monotonic() + for_s
+    own = state_changes.c
+    due = select(own.machine).where(own.due <= now).order_by(own.due, own.id)
+    with database.reading() as connection:
+        machines = list(dict.fromkeys(connection.scalars(due)))
+    for at in range(0, len(machines), _MACHINES_AT_ONCE):
+        with _turn:
+            _recount(database, machines[at : at + _MACHINES_AT_ONCE], now)
+        if time.monotonic() > deadline:
+            return
+
+
+def _recount(database: Database, machines: list[str], now: int) -> None:
+    with database.reading() as connection:
+        # The changes first: whatever comes in after them stays in the queue.
+        own = state_changes.c
+        query = select(own.id, own.machine, own.since).where(own.machine.in_(machines))
+        changes = connection.execute(query.order_by(own.since.desc())).all()
+        if not changes:
+            return
+        plant = load_plant(connection)
+        since = {machine: min(moment, now) for _, machine, moment in changes}
+        days = first_days_affected(connection, plant, since)
+        timelines = timelines_since(connection, days, now)
+        unfinished = _reaching_past(connection, days, now)
+    rows = defaultdict(list)
+    for machine, timeline in timelines.items():
+        for table, row in _count(timeline, plant, days[machine], now):
+            rows[table].append(row | {"machine": machine})
+    with database.writing() as connection:
+        for table, column in _COUNTED.items():
+            outdated = (table.c.machine == bindparam("id")) & (
+                table.c[column] >= bindparam("first")
+            )
+            firsts = [{"id": machine, "first": day} for machine, day in days.items()]
+            connection.execute(table.delete().where(outdated), firsts)
+            if rows[table]:
+                connection.execute(table.insert(), rows[table])
+        seen = [{"seen": change.id} for change in changes]
+        connection.execute(state_changes.delete().where(own.id == bindparam("seen")), seen)
+        note_changes(connection, dict.fromkeys(unfinished, now), due=now + ROUTINE_DELAY)
+        _sum_up_year(connection, days, now)
+
+
+def timelines_since(connection: Connection, days: dict[str, int], now: int) -> dict[str, Timeline]:
+    """From before any stop that was going on at each machine's first day, until now."""
+    widened = around_stops(connection, {machine: Period(day, day) for machine, day in days.items()})
+    periods = {machine: Period(period.start, now) for machine, period in widened.items()}
+    return load_timelines(connection, periods)
+
+
+def _reaching_past(connection: Connection, machines: Collection[str], now: int) -> list[str]:
+    """Open entries and planned work add hours by the mere passing of time."""
+    sources = (tables.sensed_states.c, tables.imported_states.c, tables.state_entries.c)
+    queries = (select(c.machine).where(c.machine.in_(machines), c.end > now) for c in sources)
+    return list(connection.scalars(union(*queries)))
+
+
+def _count(timeline: Timeline, plant: Plant, first: int, now: int) -> Iterator[tuple[Table, Row]]:
+    if not timeline.spans:
+        return
+    start = max(first, plant.midnight(nanoseconds(timeline.spans[0].start)))
+    edges, closed_h = _days(plant, Period(start, now))
+    ups = [span.start for span in timeline.spans if span.state in UP]
+    for edge, closed, totals in zip(
+        edges, closed_h, timeline.split(edges, plant.calendar), strict=False
+    ):
+        day = nanoseconds(edge)
+        hours = {name: getattr(totals, name) for name in HOURS}
+        hours["off_h"] = max(totals.off_h - closed, 0.0)
+        if max(hours.values()) > _ROUNDING_H:
+            yield daily_hours, {"day": day, **hours}
+        for cause, down_h in totals.cause_h.items():
+            yield daily_losses, {"day": day, "cause": cause, "down_h": down_h}
+        # Stops less than a microsecond apart would share a key.
+        for began, stop in {nanoseconds(stop.start): stop for stop in totals.stops}.items():
+            after = bisect_left(ups, stop.end)
+            yield (
+                tables.stops,
+                {
+                    "start": began,
+                    "end": nanoseconds(stop.end),
+                    "down_h": stop.down_h,
+                    "cause": stop.cause,
+                    "finished": stop.finished,
+                    "up_again": nanoseconds(ups[after]) if after < len(ups) else _NEVER,
+                },
+            )
+
+
+@lru_cache(maxsize=8)
+def _days(plant: Plant, period: Period) -> tuple[list[float], list[float]]:
+    """The edges of the period's days, and each day's hours outside the shifts."""
+    edges = day_edges(*period.seconds, plant.timezone)
+    return edges, [day.off_h for day in Timeline().split(edges, plant.calendar)]
+
+
+def _sum_up_year(connection: Connection, machines: Collection[str], now: int) -> None:
+    """What forecast readiness needs of the past, so that it reads one row a machine."""
+    year = Period(now - 365 * DAY, END_OF_TIME)
+    hours, stops = sum_hours(connection, machines, year), load_stops(connection, machines, year)
+    worn_out = _wear_outs(connection, machines)
+    rows = [
+        {
+            "machine": machine,
+            **hours.get(machine, dict.fromkeys(HOURS, 0.0)),
+            "sudden_failures": sudden_failures(stops[machine], worn_out[machine]),
+        }
+        for machine in machines
+    ]
+    upsert(connection, tables.past_years, rows)
+
+
+def sum_hours(
+    connection: Connection, machines: Collection[str], days: Period
+) -> dict[str, dict[str, float]]:
+    own = daily_hours.c
+    query = (
+        select(own.machine, *(func.sum(own[name]) for name in HOURS))
+        .where(own.machine.in_(machines), own.day >= days.start, own.day < days.end)
+        .group_by(own.machine)
+    )
+    rows = connection.execute(query).all()
+    return {machine: dict(zip(HOURS, sums, strict=True)) for machine, *sums in rows}
+
+
+def _wear_outs(connection: Connection, machines: Collection[str]) -> dict[str, list[float]]:
+    """When a part reached its limit, and when such a part was changed."""
+    query = tables.wear_events.select().where(tables.wear_events.c.machine.in_(machines))
+    events = connection.execute(query).all()
+    worn = {event[:3] for event in events if event.kind == "limit"}
+    moments = defaultdict(list)
+    for event in events:
+        if event[:3] in worn:
+            moments[event.machine].append(event.time / SECOND)
+    return moments

@@ -1,0 +1,107 @@
+"""States entered by people. They override imported logs and what sensors saw.
+
+Every function works inside the caller's transaction.
+"""
+
+from dataclasses import asdict, dataclass, replace
+
+from sqlalchemy import ColumnElement, Connection
+
+from wearline.availability import STATES, UP, State
+from wearline.config import suggest
+from wearline.errors import InputError
+from wearline_server.availability.changes import note_changes
+from wearline_server.availability.tables import state_entries
+from wearline_server.clock import END_OF_TIME
+from wearline_server.errors import NotFoundError
+from wearline_server.fleet.machines import load_machine
+
+_own = state_entries.c
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    id: int
+    machine: str
+    state: State
+    start: int
+    end: int | None
+    """None while it goes on."""
+    cause: str
+    author: str
+
+
+def enter_state(
+    connection: Connection,
+    machine: str,
+    state: State,
+    start: int,
+    end: int | None = None,
+    *,
+    cause: str = "",
+    author: str = "",
+) -> Entry:
+    """Without an end, the entry goes on until it is corrected or the next such entry starts.
+
+    An open `running` or `idle` outlasts a stop, so a machine without an agent is up again after
+    its repair. Where entries overlap, the gravest state holds.
+    """
+    load_machine(connection, machine)
+    entry = Entry(0, machine, state, start, end, cause, author)
+    insert = state_entries.insert().values(_row(entry)).returning(_own.id)
+    if end is None:
+        for earlier in open_entries(connection, machine):
+            if earlier.start <= start and (state in UP or earlier.state not in UP):
+                correct_state(connection, replace(earlier, end=start))
+    note_changes(connection, {machine: start})
+    return replace(entry, id=connection.execute(insert).scalar_one())
+
+
+def correct_state(connection: Connection, entry: Entry) -> Entry:
+    """Store a changed entry, such as `dataclasses.replace(entry, end=now)` to finish it."""
+    before = load_entry(connection, entry.id)
+    connection.execute(state_entries.update().filter_by(id=entry.id).values(_row(entry)))
+    since = min(before.start, entry.start)
+    note_changes(connection, {before.machine: since, entry.machine: since})
+    return entry
+
+
+def withdraw_state(connection: Connection, entry_id: int) -> None:
+    """Whatever the entry had overridden shows again."""
+    entry = load_entry(connection, entry_id)
+    connection.execute(state_entries.delete().filter_by(id=entry_id))
+    note_changes(connection, {entry.machine: entry.start})
+
+
+def load_entry(connection: Connection, entry_id: int) -> Entry:
+    if not (found := _load(connection, _own.id == entry_id)):
+        raise NotFoundError(f"There is no state entry {entry_id}.")
+    return found[0]
+
+
+def load_entries(
+    connection: Connection, machine: str, start: int = 0, end: int = END_OF_TIME
+) -> list[Entry]:
+    """Those that reach into the period, oldest first."""
+    return _load(connection, _own.machine == machine, _own.end >= start, _own.start < end)
+
+
+def open_entries(connection: Connection, machine: str) -> list[Entry]:
+    """Those without an end, oldest first."""
+    return _load(connection, _own.machine == machine, _own.end == END_OF_TIME)
+
+
+def _load(connection: Connection, *conditions: ColumnElement[bool]) -> list[Entry]:
+    query = state_entries.select().where(*conditions).order_by(_own.start, _own.id)
+    entries = (Entry(*row) for row in connection.execute(query))
+    return [replace(each, end=None) if each.end == END_OF_TIME else each for each in entries]
+
+
+def _row(entry: Entry) -> dict[str, object]:
+    if entry.state not in STATES:
+        raise InputError(f"{entry.state!r} is not a state; {suggest(entry.state, STATES)}")
+    if entry.end is not None and entry.end < entry.start:
+        raise InputError("A state cannot end before it starts.")
+    row = asdict(entry) | {"end": END_OF_TIME if entry.end is None else entry.end}
+    del row["id"]
+    return row

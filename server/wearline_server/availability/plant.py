@@ -1,0 +1,64 @@
+"""The plant's time zone and shifts, which decide what a day is and which hours count."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import msgspec
+from sqlalchemy import Connection, select
+
+from wearline.availability import Calendar, Shift
+from wearline.tables import time_zone
+from wearline_server.availability import tables
+from wearline_server.availability.changes import note_changes
+from wearline_server.clock import HOUR, SECOND, to_datetime, to_time
+from wearline_server.database import upsert
+from wearline_server.fleet.tables import machines
+
+
+@dataclass(frozen=True)
+class Plant:
+    timezone: str = "UTC"
+    shifts: tuple[Shift, ...] = ()
+    """Without any, machines are required round the clock."""
+    holidays: tuple[date, ...] = ()
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return time_zone(self.timezone)
+
+    @cached_property
+    def calendar(self) -> Calendar | None:
+        shifts = self.shifts or ((Shift(start="00:00", end="24:00"),) if self.holidays else ())
+        if not shifts:
+            return None
+        return Calendar(timezone=self.timezone, shifts=shifts, holidays=self.holidays)
+
+    def day_of(self, moment: int) -> date:
+        return to_datetime(moment).astimezone(self.zone).date()
+
+    def start_of(self, day: date) -> int:
+        return to_time(datetime.combine(day, time(), self.zone))
+
+    def midnight(self, moment: int, days_later: int = 0) -> int:
+        """The start of the moment's day, or of a day before or after it."""
+        return self.start_of(self.day_of(moment) + timedelta(days=days_later))
+
+    def required_h(self, start: int, end: int) -> float:
+        if self.calendar is None:
+            return max(end - start, 0) / HOUR
+        return self.calendar.required_h(start / SECOND, end / SECOND)
+
+
+def load_plant(connection: Connection) -> Plant:
+    """Pages show times in `load_plant(connection).zone`."""
+    row = connection.execute(tables.plant.select()).first()
+    return msgspec.convert(row, Plant, from_attributes=True) if row else Plant()
+
+
+def save_plant(connection: Connection, plant: Plant) -> None:
+    """The calendar holds for the past too, so all history is counted again."""
+    if plant != load_plant(connection):
+        upsert(connection, tables.plant, [{"id": 1, **msgspec.to_builtins(plant)}])
+        note_changes(connection, dict.fromkeys(connection.scalars(select(machines.c.id)), 0))

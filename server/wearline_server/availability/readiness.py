@@ -1,0 +1,196 @@
+"""Forecast readiness: who gets through the next shift, the next week or a chosen mission."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Literal, NamedTuple
+
+from sqlalchemy import Connection
+
+from wearline.availability import (
+    UP,
+    FleetOutlook,
+    LineOutlook,
+    Readiness,
+    Totals,
+    fleet_outlook,
+    forecast_readiness,
+    line_outlook,
+    pool,
+    sudden_rates,
+)
+from wearline_server.availability.lines import load_lines
+from wearline_server.availability.plant import Plant, load_plant
+from wearline_server.availability.present import Present
+from wearline_server.availability.tables import HOURS, past_years
+from wearline_server.availability.timelines import nanoseconds
+from wearline_server.clock import DAY, HOUR, SECOND
+from wearline_server.fleet.heartbeats import Agent
+from wearline_server.fleet.machines import Machine, Parameter
+from wearline_server.wording import calendar_hours, duration
+
+_USUAL_SHIFT_H, _WEEK_H = 8, 168
+_SENSED_STALE_AFTER, _MANUAL_STALE_AFTER = HOUR, 30 * DAY
+_NO_RECORD = Totals()
+
+
+class Mission(NamedTuple):
+    """It runs from now, since what fails before a shift is not ready for it either."""
+
+    end: int
+    label: str
+    """Such as "the next shift"."""
+
+
+def choose_mission(plant: Plant, choice: Literal["shift", "week"] | float, now: int) -> Mission:
+    """A number is so many calendar hours. Without shifts, a shift is eight hours."""
+    if choice == "shift" and plant.shifts and plant.calendar:
+        return Mission(nanoseconds(plant.calendar.next_shift(now / SECOND).end), "the next shift")
+    hours = (
+        {"shift": _USUAL_SHIFT_H, "week": _WEEK_H}[choice] if isinstance(choice, str) else choice
+    )
+    return Mission(now + round(hours * HOUR), f"the next {duration(hours)}")
+
+
+@dataclass(frozen=True, slots=True)
+class MachineOutlook:
+    readiness: Readiness
+    stale: tuple[str, ...]
+    """The parameters whose forecasts are out of date, or cannot be put in calendar time."""
+    up_assumed: bool
+    """It is unknown or off, so its past availability stands in for being up."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    mission: Mission
+    machines: dict[str, MachineOutlook]
+    fleet: FleetOutlook
+    lines: dict[str, LineOutlook]
+    stale_lines: set[str]
+
+    @property
+    def stale(self) -> int:
+        """How many machines have a stale forecast."""
+        return sum(bool(each.stale) for each in self.machines.values())
+
+    @property
+    def assumed(self) -> int:
+        return sum(each.up_assumed for each in self.machines.values())
+
+
+def is_stale(parameter: Parameter, present: Present, agent: Agent | None, now: int) -> bool:
+    """Whether the machine may have worn on since this parameter's forecast was made."""
+    if parameter.life is None:
+        return False
+    unseen = now - _unseen_since(parameter, present, now)
+    if parameter.manual:
+        return unseen > _MANUAL_STALE_AFTER
+    offline = agent is not None and not agent.is_online(now)
+    return offline or bool(parameter.life.fault) or unseen > _SENSED_STALE_AFTER
+
+
+def _unseen_since(parameter: Parameter, present: Present, now: int) -> int:
+    """A machine that its sensors show standing still does not wear, so its forecast stays good."""
+    assert parameter.life
+    read = min(parameter.life.time, now)
+    if parameter.manual or parameter.life.fault or present.since is None or present.entered:
+        return read
+    return max(read, present.since) if present.state == "running" else now
+
+
+def load_outlook(
+    connection: Connection,
+    machines: Mapping[str, Machine],
+    agents: Mapping[str, Agent],
+    states: Mapping[str, Present],
+    mission: Mission,
+    now: int,
+) -> Outlook:
+    """Pass the whole fleet even to ask about one machine: its rate leans on its model's."""
+    years = {
+        machine: Totals(**dict(zip(HOURS, hours, strict=True)), failures=sudden)
+        for machine, *hours, sudden in connection.execute(past_years.select()).all()
+        if machine in machines
+    }
+    judge = _Judge(load_plant(connection), mission, _share_up(pool(years.values()), 1.0), now)
+    rates = _sudden_rates(machines, years)
+    found = {
+        name: judge.outlook(
+            machine,
+            states[name],
+            agents.get(machine.agent or ""),
+            years.get(name, _NO_RECORD),
+            rates[name],
+        )
+        for name, machine in machines.items()
+    }
+    readiness = {name: each.readiness for name, each in found.items()}
+    lines = {
+        name: line for name, line in load_lines(connection, machines).items() if not line.missing
+    }
+    return Outlook(
+        mission,
+        found,
+        fleet_outlook(each.chance for each in readiness.values()),
+        {name: line_outlook(line.block, readiness) for name, line in lines.items()},
+        {name for name, line in lines.items() if any(found[m].stale for m in line.machines)},
+    )
+
+
+def _sudden_rates(machines: Mapping[str, Machine], years: Mapping[str, Totals]) -> dict[str, float]:
+    models = defaultdict(list)
+    for name, machine in machines.items():
+        models[machine.model].append(name)
+    rates: dict[str, float] = {}
+    for names in models.values():
+        own = [years.get(name, _NO_RECORD) for name in names]
+        estimates = sudden_rates([year.failures for year in own], [year.running_h for year in own])
+        rates.update(zip(names, estimates, strict=True))
+    return rates
+
+
+def _share_up(year: Totals, otherwise: float) -> float:
+    return year.up_h / (year.up_h + year.down_h) if year.up_h else otherwise
+
+
+class _Judge:
+    def __init__(self, plant: Plant, mission: Mission, fleet_up: float, now: int) -> None:
+        self._fleet_up, self._now = fleet_up, now
+        self._required_h_since = cache(partial(plant.required_h, end=mission.end))
+        # Usage is per calendar hour, but the wear all falls within the shifts.
+        self._share_required = plant.required_h(now - 28 * DAY, now) / (28 * 24) or 1.0
+
+    def outlook(
+        self, machine: Machine, present: Present, agent: Agent | None, year: Totals, rate: float
+    ) -> MachineOutlook:
+        forecasts, wear_time, stale = {}, {}, []
+        for name, parameter in machine.parameters.items():
+            if parameter.life:
+                wear = self._wear_time(parameter, present)
+                forecasts[name], wear_time[name] = parameter.life, wear or 0.0
+                if wear is None or is_stale(parameter, present, agent, self._now):
+                    stale.append(name)
+        assumed = present.state in (None, "off")
+        duty = year.running_h / (year.up_h + year.off_h) if year.running_h else 1.0
+        readiness = forecast_readiness(
+            up=_share_up(year, self._fleet_up) if assumed else present.state in UP,
+            sudden_rate=rate,
+            running_h=duty * self._required_h_since(self._now),
+            forecasts=forecasts,
+            wear_time=wear_time,
+        )
+        return MachineOutlook(readiness, tuple(stale), assumed)
+
+    def _wear_time(self, parameter: Parameter, present: Present) -> float | None:
+        """From the last reading to the mission's end: unseen time is taken as worked."""
+        life = parameter.life
+        assert life
+        hours_per_unit = calendar_hours(life, 1.0)
+        if not hours_per_unit or hours_per_unit < 0:
+            return None if life.curve else 0.0
+        unseen = self._now - _unseen_since(parameter, present, self._now)
+        # Whole minutes let a fleet's parameters share the calendar's answer.
+        required_h = self._required_h_since(self._now - unseen + unseen % (60 * SECOND))
+        return required_h / hours_per_unit / (self._share_required if life.usage else 1.0)

@@ -1,0 +1,106 @@
+"""Stores the states that agents saw, and the moments at which parts wore out."""
+
+from typing import Literal, NamedTuple
+
+from sqlalchemy import Connection
+
+from wearline.availability import State
+from wearline.messages import LifeEnded, SensedState
+from wearline_server.availability.changes import ROUTINE_DELAY, note_changes
+from wearline_server.availability.tables import latest_states, sensed_states, wear_events
+from wearline_server.clock import HOUR
+from wearline_server.database import upsert
+from wearline_server.ingest.delivery import Delivery
+
+# Only the crew knows when a repair began.
+_MEANING: dict[SensedState, State] = {"running": "running", "idle": "idle", "failed": "waiting"}
+
+
+class _Sighting(NamedTuple):
+    machine: str
+    state: State
+    start: int
+    end: int
+    step: int = 0
+    """By how much the span last grew, which tells how often this machine reports."""
+
+
+class _WearEvent(NamedTuple):
+    machine: str
+    parameter: str
+    life_started: int
+    kind: Literal["limit", "change"]
+    time: int
+
+
+def record_availability(connection: Connection, delivery: Delivery) -> None:
+    _record_states(connection, delivery)
+    batches = [sent.message for sent in delivery.batches]
+    lives = [sent.message for sent in delivery.lives]
+    lives += [life for batch in batches for life in batch.forecasts]
+    events = [
+        _WearEvent(life.unit, life.parameter, life.life_started, "limit", life.time)
+        for life in lives
+        if life.status == "exceeded"
+    ]
+    events += [
+        _WearEvent(event.machine, event.parameter, event.started, "change", event.time)
+        for batch in batches
+        for event in batch.events
+        if isinstance(event, LifeEnded)
+    ]
+    _record_wear(connection, events, delivery.received)
+
+
+def note_wear_out(
+    connection: Connection, machine: str, parameter: str, *, life_started: int, time: int, now: int
+) -> None:
+    """A parameter reached its limit, so a stop at that time is no sudden failure.
+
+    What agents report is noted by itself; this is for wear that only the crew has seen.
+    """
+    _record_wear(connection, [_WearEvent(machine, parameter, life_started, "limit", time)], now)
+
+
+def _record_wear(connection: Connection, events: list[_WearEvent], now: int) -> None:
+    earliest = {event[:-1]: event._asdict() for event in sorted(events, reverse=True)}
+    rows = list(earliest.values())
+    upsert(connection, wear_events, rows, lambda new: new.time < wear_events.c.time)
+    note_changes(connection, {event.machine: now for event in events}, due=now + ROUTINE_DELAY)
+
+
+def _record_states(connection: Connection, delivery: Delivery) -> None:
+    in_order = sorted(
+        _Sighting(span.machine, _MEANING[span.state], span.start, span.end)
+        for sent in delivery.batches
+        for span in sent.message.states
+        if span.start < span.end
+    )
+    if not in_order:
+        return
+    longest = {sighting[:3]: sighting for sighting in in_order}.values()
+    rows = [
+        {"machine": m, "state": s, "start": start, "end": end} for m, s, start, end, _ in longest
+    ]
+    upsert(connection, sensed_states, rows, lambda new: new.end > sensed_states.c.end)
+
+    query = latest_states.select().where(latest_states.c.machine.in_({s.machine for s in longest}))
+    before = {row.machine: _Sighting(*row) for row in connection.execute(query)}
+    news: dict[str, int] = {}
+    routine: dict[str, int] = {}
+    latest: dict[str, _Sighting] = {}
+    for seen in sorted(longest, key=lambda sighting: sighting.end):
+        known = before.get(seen.machine, seen._replace(start=-1, end=seen.start))
+        goes_on = known[:3] == seen[:3]
+        if goes_on and seen.end <= known.end:
+            continue
+        since = known.end if goes_on else seen.start
+        queue = routine if goes_on and since > delivery.received - ROUTINE_DELAY else news
+        queue[seen.machine] = min(since, queue.get(seen.machine, since))
+        latest[seen.machine] = seen._replace(step=seen.end - since if goes_on else known.step)
+    note_changes(connection, news)
+    note_changes(connection, routine, due=delivery.received + ROUTINE_DELAY)
+    # A time from a clock that ran ahead must not block the states after it.
+    end, future = latest_states.c.end, delivery.received + HOUR
+    rows = [sighting._asdict() for sighting in latest.values()]
+    upsert(connection, latest_states, rows, lambda new: (new.end > end) | (end > future))

@@ -1,0 +1,61 @@
+"""The stored stops, and how far they make a timeline reach."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+
+from sqlalchemy import Connection, func, select
+
+from wearline.availability import Stop
+from wearline_server.availability.plant import Plant
+from wearline_server.availability.tables import stops
+from wearline_server.availability.timelines import Period
+from wearline_server.clock import SECOND
+
+_own = stops.c
+
+
+def load_stops(
+    connection: Connection, machines: Collection[str], period: Period
+) -> defaultdict[str, list[Stop]]:
+    """Those that began in the period."""
+    query = select(
+        _own.machine, _own.start, _own.end, _own.down_h, _own.cause, _own.finished
+    ).where(_own.machine.in_(machines), _own.start >= period.start, _own.start < period.end)
+    found = defaultdict(list)
+    for machine, start, end, down_h, cause, finished in connection.execute(query).all():
+        found[machine].append(
+            Stop(
+                start=start / SECOND,
+                end=end / SECOND,
+                down_h=down_h,
+                cause=cause,
+                finished=finished,
+            )
+        )
+    return found
+
+
+def around_stops(connection: Connection, periods: Mapping[str, Period]) -> dict[str, Period]:
+    """Widen each period to whole stops, so that none is counted twice or loses its cause."""
+    sharing = defaultdict(list)
+    for machine, period in periods.items():
+        sharing[period].append(machine)
+    widened = dict(periods)
+    for (start, end), machines in sharing.items():
+        query = (
+            select(_own.machine, func.min(_own.start), func.max(_own.up_again))
+            .where(_own.machine.in_(machines), _own.up_again >= start, _own.start + 0 < end)
+            .group_by(_own.machine)
+        )
+        for machine, first, up_again in connection.execute(query):
+            widened[machine] = Period(min(first, start), max(up_again + SECOND, end))
+    return widened
+
+
+def first_days_affected(
+    connection: Connection, plant: Plant, since: Mapping[str, int]
+) -> dict[str, int]:
+    """The midnight from which each machine's change can alter totals, through a stop too."""
+    days = {machine: plant.midnight(moment) for machine, moment in since.items()}
+    widened = around_stops(connection, {machine: Period(day, day) for machine, day in days.items()})
+    return {machine: plant.midnight(period.start) for machine, period in widened.items()}

@@ -1,0 +1,75 @@
+"""Puts a machine's timeline together from what agents, logs and crews have said."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from sqlalchemy import Connection, case, literal, select, union_all
+
+from wearline.availability import Span, Timeline
+from wearline_server.availability.tables import imported_states, sensed_states, state_entries
+from wearline_server.clock import SECOND
+
+_GAP_FILLERS, _SENSED, _IMPORTED, _ENTERED = _LAYERS = range(4)
+
+
+class Period(NamedTuple):
+    start: int
+    end: int
+
+    @property
+    def seconds(self) -> tuple[float, float]:
+        return self.start / SECOND, self.end / SECOND
+
+
+def nanoseconds(seconds: float) -> int:
+    """A time from the core, whose floats hold microseconds at best."""
+    return round(seconds * 1e6) * 1000
+
+
+def load_timeline(connection: Connection, machine: str, start: int, end: int) -> Timeline:
+    """Its `spans` lie within the period, in order; gaps are unknown. The calendar plays no part.
+
+    An open entry fills the period to its end, so pass no end later than now.
+    """
+    return load_timelines(connection, {machine: Period(start, end)})[machine]
+
+
+def running_hours(connection: Connection, machine: str, start: int, end: int) -> float:
+    """How long the machine is known to have run, outside the shifts too."""
+    return load_timeline(connection, machine, start, end).totals().running_h
+
+
+def load_timelines(connection: Connection, periods: Mapping[str, Period]) -> dict[str, Timeline]:
+    sharing = defaultdict(list)
+    for machine, period in periods.items():
+        sharing[period].append(machine)
+    timelines = {}
+    for period, machines in sharing.items():
+        layers = load_layers(connection, machines, period)
+        for machine in machines:
+            timelines[machine] = Timeline(*layers.get(machine, ())).between(*period.seconds)
+    return timelines
+
+
+def load_layers(
+    connection: Connection, machines: Collection[str], period: Period, *, sensed: bool = True
+) -> dict[str, list[list[Span]]]:
+    """The whole spans that reach into the period, by source, the weakest first."""
+    imported = case((imported_states.c.fills_gaps, _GAP_FILLERS), else_=_IMPORTED)
+    sources = [
+        (imported_states.c, imported_states.c.cause, imported),
+        (state_entries.c, state_entries.c.cause, literal(_ENTERED)),
+        *([(sensed_states.c, literal(""), literal(_SENSED))] if sensed else []),
+    ]
+    # The sum keeps SQLite from searching by start, which would read all earlier history.
+    queries = (
+        select(own.machine, own.state, own.start, own.end, cause, layer).where(
+            own.machine.in_(machines), own.end > period.start, own.start + 0 < period.end
+        )
+        for own, cause, layer in sources
+    )
+    layers: dict[str, list[list[Span]]] = defaultdict(lambda: [[] for _ in _LAYERS])
+    for machine, state, start, end, cause, layer in connection.execute(union_all(*queries)).all():
+        layers[machine][layer].append(Span(state, start / SECOND, end / SECOND, cause))
+    return {machine: [layer for layer in own if layer] for machine, own in layers.items()}

@@ -1,0 +1,129 @@
+"""The totals of any period: whole days from SQL, and the rest from the timelines themselves."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from sqlalchemy import Connection, func, select
+
+from wearline.availability import Totals, pool
+from wearline_server.availability.changes import ROUTINE_DELAY
+from wearline_server.availability.counting import sum_hours, timelines_since
+from wearline_server.availability.plant import Plant, load_plant
+from wearline_server.availability.stops import around_stops, first_days_affected, load_stops
+from wearline_server.availability.tables import daily_losses, state_changes
+from wearline_server.availability.timelines import Period, load_timelines
+from wearline_server.clock import HOUR
+
+MOST_COUNTED_ON_THE_SPOT = 50
+
+
+class PeriodTotals(NamedTuple):
+    machines: dict[str, Totals]
+    recounting: int
+    """How many machines' totals are out of date, as after a large fleet's calendar has changed."""
+
+    @property
+    def fleet(self) -> Totals:
+        return pool(self.machines.values())
+
+
+def last_days(plant: Plant, count: int, now: int) -> Period:
+    """Today so far and the days before it. Such a period is the quickest to add up."""
+    return Period(plant.midnight(now, 1 - count), now)
+
+
+def load_totals(
+    connection: Connection, machines: Collection[str], period: Period, now: int
+) -> PeriodTotals:
+    """Each machine's totals, whose hours add up to the part of the period that has passed.
+
+    totals = load_totals(connection, machines, last_days(load_plant(connection), 30, now), now)
+    figures(totals.fleet).availability, figures(totals.machines["lathe-1"]).mtbf_h
+    """
+    plant = load_plant(connection)
+    start, end = min(period.start, now), min(period.end, now)
+    changed, recounting = _uncounted(connection, machines, now), 0
+    if len(changed) > MOST_COUNTED_ON_THE_SPOT:
+        changed, recounting = {}, len(changed)
+    affected = first_days_affected(connection, plant, changed)
+    affected = {machine: day for machine, day in affected.items() if day < end}
+
+    first = min(start if start == plant.midnight(start) else plant.midnight(start, 1), end)
+    last = max(end if end == now else plant.midnight(end), first)
+    parts: dict[str, list[Totals]] = {machine: [] for machine in machines}
+    stored_until = defaultdict(list)
+    for machine in machines:
+        stored_until[min(affected.get(machine, end), end)].append(machine)
+    for until, group in stored_until.items():
+        days = Period(first, min(last, until))
+        edges = [Period(start, min(first, until)), Period(last, until)]
+        found = [_stored(connection, plant, group, days)] if days.start < days.end else []
+        found += [_afresh(connection, plant, group, e, now) for e in edges if e.start < e.end]
+        for each in found:
+            for machine, totals in each.items():
+                parts[machine].append(totals)
+    for machine, timeline in timelines_since(connection, affected, now).items():
+        rest = Period(max(affected[machine], start), end)
+        parts[machine].append(timeline.totals(*rest.seconds, plant.calendar))
+    pooled = {machine: own[0] if len(own) == 1 else pool(own) for machine, own in parts.items()}
+    return PeriodTotals(pooled, recounting)
+
+
+def _uncounted(connection: Connection, machines: Collection[str], now: int) -> dict[str, int]:
+    """Since when each has changed. A large fleet leaves states that merely go on to the job."""
+    own = state_changes.c
+    query = select(own.machine, own.since).order_by(own.since.desc())
+    if len(machines) > MOST_COUNTED_ON_THE_SPOT:
+        query = query.where(own.due <= now - ROUTINE_DELAY)
+    else:
+        query = query.where(own.machine.in_(machines))
+    changed = {machine: min(since, now) for machine, since in connection.execute(query).all()}
+    return {machine: changed[machine] for machine in machines if machine in changed}
+
+
+def _stored(
+    connection: Connection, plant: Plant, machines: list[str], days: Period
+) -> dict[str, Totals]:
+    hours, stops = sum_hours(connection, machines, days), load_stops(connection, machines, days)
+    losses, required_h = _losses(connection, machines, days), plant.required_h(*days)
+    closed_h = max((days.end - days.start) / HOUR - required_h, 0.0)
+    totals = {}
+    for machine in machines:
+        known, own = hours.get(machine, {}), stops[machine]
+        totals[machine] = Totals(
+            **(known | {"off_h": known.get("off_h", 0.0) + closed_h}),
+            unknown_h=max(round(required_h - sum(known.values()), 8), 0.0),
+            failures=len(own),
+            stop_h=sum((stop.down_h for stop in own), 0.0),
+            stop_h_squared=sum((stop.down_h**2 for stop in own), 0.0),
+            cause_h=losses[machine],
+            stops=tuple(own),
+        )
+    return totals
+
+
+def _losses(
+    connection: Connection, machines: list[str], days: Period
+) -> Mapping[str, dict[str, float]]:
+    own = daily_losses.c
+    query = (
+        select(own.machine, own.cause, func.sum(own.down_h))
+        .where(own.machine.in_(machines), own.day >= days.start, own.day < days.end)
+        .group_by(own.machine, own.cause)
+    )
+    losses: dict[str, dict[str, float]] = defaultdict(dict)
+    for machine, cause, down_h in connection.execute(query).all():
+        losses[machine][cause] = down_h
+    return losses
+
+
+def _afresh(
+    connection: Connection, plant: Plant, machines: list[str], period: Period, now: int
+) -> dict[str, Totals]:
+    widened = around_stops(connection, dict.fromkeys(machines, period))
+    periods = {machine: Period(start, min(end, now)) for machine, (start, end) in widened.items()}
+    return {
+        machine: timeline.totals(*period.seconds, plant.calendar)
+        for machine, timeline in load_timelines(connection, periods).items()
+    }
