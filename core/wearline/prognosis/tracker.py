@@ -1,19 +1,34 @@
 """Follows one parameter of one unit, reading by reading, in bounded memory."""
 
 import math
+from array import array
+from bisect import bisect_left
 from typing import Self
 
 import msgspec
 import numpy as np
 
-from wearline.errors import InputError, NewerFormatError
+from wearline.errors import InputError
+from wearline.prognosis.buckets import Buckets, Floats
+from wearline.prognosis.cleaning import without_spikes
+from wearline.prognosis.fleet import FleetModel
 from wearline.prognosis.forecast import Forecast
+from wearline.prognosis.forecaster import make_forecast
 from wearline.prognosis.history import History
-from wearline.prognosis.prior import Prior
+from wearline.prognosis.parametric import LinearDrift
+from wearline.prognosis.prior import Prior, guide_for
+from wearline.prognosis.renewal import LEAST_RETURN, LEAST_WEAR, find_renewal
+from wearline.prognosis.stored import decode_stored
 from wearline.prognosis.tolerance import Tolerance
 
 FORMAT_VERSION = 1
-_Points = list[tuple[float, float]]
+_MOST_LOOSE, _KEPT_LOOSE = 192, 16
+"""Readings wait one by one, and go into buckets in blocks; the last few stay as they are."""
+_LOOK_EVERY = 0.00513
+"""The share of the age between looks for a step back."""
+_MOST_ENDED = 100
+_LARGEST = 1e100
+_NOTHING = Buckets.single(np.empty(0), np.empty(0))
 
 
 class EndedLife(msgspec.Struct, frozen=True, kw_only=True):
@@ -26,99 +41,190 @@ class EndedLife(msgspec.Struct, frozen=True, kw_only=True):
     """Nobody reported the change; the tracker saw the parameter step back."""
 
 
-def _history(points: _Points) -> History:
-    return History(tuple(p[0] for p in points), tuple(p[1] for p in points))
+class _Watch(msgspec.Struct):
+    """A few numbers that tell cheaply whether a step back is worth a proper look."""
+
+    start: float | None = None
+    first: float = 0.0
+    lowest: float = 0.0
+    highest: float = 0.0
+    next_look: float = 0.0
+    settled_until: float | None = None
+    """Steps up to this time are known not to be part changes."""
+
+
+class _State(msgspec.Struct, kw_only=True):
+    """Bytes are little-endian doubles, column after column, so a restart changes no digit."""
+
+    version: int
+    buckets: bytes
+    loose: bytes
+    previous: bytes
+    watch: _Watch
+    ended: list[EndedLife]
 
 
 class Tracker:
+    """`tolerance` and `prior` may be set at any time."""
+
     def __init__(self, tolerance: Tolerance, prior: Prior | None = None) -> None:
         self.tolerance, self.prior = tolerance, prior
-        self._points: _Points = []
-        self._previous: _Points = []
+        self._buckets = self._previous = _NOTHING
+        self._times, self._values = array("d"), array("d")
+        self._last_time = self._next_look = -math.inf
+        self._watch = _Watch()
         self._ended: list[EndedLife] = []
+        self._guided_by: tuple[Prior, Tolerance] | None = None
+        self._guide: FleetModel | LinearDrift | None = None
 
     def add(self, time: float, value: float) -> None:
-        self._points.append((time, value))
-        if len(self._points) > 256:
-            self._points = self._points[:192:2] + self._points[192:]
+        """Take a reading at a wear time. A time before the last one counts as the last one."""
+        if not (self._last_time <= time < _LARGEST and -_LARGEST < value < _LARGEST):
+            if not (math.isfinite(value) and abs(time) < _LARGEST):
+                raise InputError(f"A reading must be finite, unlike {value} at the time {time}.")
+            time, value = max(time, self._last_time), min(max(value, -_LARGEST), _LARGEST)
+        self._last_time = time
+        self._times.append(time)
+        self._values.append(value)
+        if time > self._next_look:
+            self._look_for_renewal(time)
+        if len(self._times) >= _MOST_LOOSE:
+            self._buckets = _condensed(self._record().select(slice(-_KEPT_LOOSE)))
+            del self._times[:-_KEPT_LOOSE], self._values[:-_KEPT_LOOSE]
+
+    def forecast(self) -> Forecast:
+        """Asking changes no later answer."""
+        if self.prior and self._guided_by != (self.prior, self.tolerance):
+            self._guided_by = self.prior, self.tolerance
+            self._guide = guide_for(self.prior, self.tolerance)
+        record = self._record()
+        latest = record.values[len(self._buckets.times) :]
+        guide = self._guide if self.prior else None
+        return make_forecast(_condensed(record), latest, self.tolerance, guide)
 
     def history(self) -> History:
-        return _history(self._points)
+        """The present life, in at most about 150 points."""
+        return _condensed(self._record()).history()
 
     def replace(self, time: float) -> None:
-        self._previous = [p for p in self._points if p[0] < time]
-        self._points = self._points[len(self._previous) :]
-        if self._previous:
-            self._ended.append(
-                EndedLife(
-                    start=self._previous[0][0],
-                    end=time,
-                    history=_history(self._previous),
-                    recognised=False,
-                )
-            )
+        """The part was changed at this wear time; readings from then on are the new part's."""
+        self._end_life(time, recognised=False)
 
     def undo_replacement(self) -> None:
-        self._points, self._previous = self._previous + self._points, []
+        """Join the previous life to the present one again. Only the last change can be undone."""
+        if not len(self._previous.times):
+            return
+        if self._ended and self._ended[-1].start == self._previous.times[0]:
+            self._ended.pop()
+        self._buckets, self._previous = self._previous.then(self._buckets), _NOTHING
+        self._restart_watch(settled_until=self._last_time)
 
     def take_ended_lives(self) -> list[EndedLife]:
+        """The lives that ended since the last call, oldest first; at most the last 100."""
         ended, self._ended = self._ended, []
         return ended
 
-    def forecast(self) -> Forecast:
-        if not self._points:
-            return Forecast(status="learning")
-        times, values = np.array(self._points).T
-        age, level = float(times[-1] - times[0]), float(values[-1])
-        upper, lower = self.tolerance.upper, self.tolerance.lower
-        for passed, sign in ((upper, 1), (lower, -1)):
-            if passed is not None and sign * (level - passed) >= 0:
-                return Forecast(
-                    status="exceeded",
-                    level=level,
-                    age=age,
-                    limit=passed,
-                    rul_p05=0.0,
-                    rul_p50=0.0,
-                    rul_p95=0.0,
-                )
-        if len(times) < 3 or age <= 0:
-            return Forecast(status="learning", level=level, age=age)
-        line = np.polyfit(times - times[-1], values, 1)
-        rate, noise = float(line[0]), float(np.std(values - np.polyval(line, times - times[-1])))
-        limit = upper if rate > 0 else lower
-        if limit is None or abs(rate) * age <= 3 * noise + 1e-9 * abs(level):
-            return Forecast(status="stable", level=level, rate=rate, age=age)
-        life = (limit - level) / rate
-        curve = tuple(
-            (life * math.exp(0.4 * z / 2), math.erfc(-z / 8**0.5) / 2) for z in range(-8, 7)
-        )
-        return Forecast(
-            status="drifting",
-            level=level,
-            rate=rate,
-            age=age,
-            limit=limit,
-            phase="steady",
-            curve=curve,
-            rul_p05=life * 0.518,
-            rul_p50=life,
-            rul_p95=life * 1.93,
-            used_prior=self.prior is not None,
-        )
-
     def to_json(self) -> bytes:
-        return msgspec.json.encode((FORMAT_VERSION, self._points, self._previous))
+        state = _State(
+            version=FORMAT_VERSION,
+            buckets=_pack(self._buckets),
+            loose=_pack((self._times, self._values)),
+            previous=_pack(self._previous),
+            watch=self._watch,
+            ended=self._ended,
+        )
+        return msgspec.json.encode(state)
 
     @classmethod
     def from_json(cls, data: bytes, tolerance: Tolerance, prior: Prior | None = None) -> Self:
+        state = decode_stored(data, _State, "The tracker's state", FORMAT_VERSION)
         tracker = cls(tolerance, prior)
-        try:
-            version, tracker._points, tracker._previous = msgspec.json.decode(
-                data, type=tuple[int, _Points, _Points]
-            )
-        except msgspec.DecodeError as error:
-            raise InputError(f"The tracker's state is not valid: {error}") from error
-        if version > FORMAT_VERSION:
-            raise NewerFormatError("The tracker's state", version, FORMAT_VERSION)
+        tracker._buckets = _unpack_buckets(state.buckets)
+        tracker._previous = _unpack_buckets(state.previous)
+        tracker._times, tracker._values = (array("d", row) for row in _unpack(state.loose, 2))
+        tracker._watch, tracker._ended = state.watch, state.ended
+        times = tracker._previous.then(tracker._record()).times
+        if len(times):
+            tracker._last_time = float(times[-1])
+        if state.watch.start is not None:
+            tracker._next_look = state.watch.next_look
         return tracker
+
+    def _record(self) -> Buckets:
+        loose = Buckets.single(np.array(self._times), without_spikes(np.array(self._values)))
+        return self._buckets.then(loose)
+
+    def _look_for_renewal(self, time: float) -> None:
+        watch, recent = self._watch, sorted(self._values[-3:])
+        level = recent[len(recent) // 2]
+        if watch.start is None:
+            watch.start, watch.first, watch.lowest, watch.highest = time, level, level, level
+        self._next_look = watch.next_look = time + _LOOK_EVERY * (time - watch.start)
+        watch.lowest, watch.highest = min(watch.lowest, level), max(watch.highest, level)
+        upper, lower, first = self.tolerance.upper, self.tolerance.lower, watch.first
+        for limit, worn in ((upper, watch.highest), (lower, watch.lowest)):
+            if limit is None or worn == first:
+                continue
+            far_worn = abs(worn - first) > LEAST_WEAR * abs(limit - first)
+            if far_worn and (worn - level) / (worn - first) > LEAST_RETURN / 2:
+                self._check_renewal()
+                return
+
+    def _check_renewal(self) -> None:
+        settled = self._watch.settled_until
+        after = -math.inf if settled is None else settled
+        changed = find_renewal(self._record(), self.tolerance, after)
+        if changed is not None:
+            self._end_life(changed, recognised=True)
+
+    def _end_life(self, time: float, *, recognised: bool) -> None:
+        record, condensed = self._record(), len(self._buckets.times)
+        cut = known = int(np.searchsorted(record.times, time))
+        if 0 < cut <= condensed and time < record.times[-1]:
+            # The nearest bucket may hold readings of both parts, so neither life learns from it.
+            nearest = int(np.abs(record.times - time).argmin())
+            if record.counts[nearest] > 1:
+                known, cut = nearest, nearest + 1
+        if known == 0:
+            return
+        old = _condensed(record.select(slice(known)))
+        self._previous = old.then(record.select(slice(known, cut)))
+        self._buckets = self._buckets.select(slice(cut, None))
+        gone = bisect_left(self._times, time)
+        del self._times[:gone], self._values[:gone]
+        start, history = float(old.times[0]), old.history()
+        self._ended.append(EndedLife(start=start, end=time, history=history, recognised=recognised))
+        del self._ended[:-_MOST_ENDED]
+        self._restart_watch(settled_until=None)
+
+    def _restart_watch(self, settled_until: float | None) -> None:
+        record = self._record()
+        self._watch, self._next_look = _Watch(settled_until=settled_until), -math.inf
+        if len(record.times):
+            watch = self._watch
+            watch.start, watch.first = float(record.times[0]), float(record.values[0])
+            watch.lowest, watch.highest = float(record.values.min()), float(record.values.max())
+            self._next_look = watch.next_look = self._last_time
+
+
+def _condensed(record: Buckets) -> Buckets:
+    return record.condensed(96, per_doubling=3)
+
+
+def _pack(columns: object) -> bytes:
+    return np.array(columns, dtype="<f8").tobytes()
+
+
+def _unpack(data: bytes, columns: int) -> Floats:
+    if len(data) % (8 * columns) == 0:
+        table = np.frombuffer(data, dtype="<f8").reshape(columns, -1).astype(float)
+        if np.isfinite(table).all() and (np.diff(table[0]) >= 0).all():
+            return table
+    raise InputError("The tracker's state is not valid: its readings are damaged.")
+
+
+def _unpack_buckets(data: bytes) -> Buckets:
+    buckets = Buckets(*_unpack(data, len(Buckets._fields)))
+    if (buckets.counts < 1).any():
+        raise InputError("The tracker's state is not valid: a bucket is empty.")
+    return buckets

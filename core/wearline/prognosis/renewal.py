@@ -1,0 +1,73 @@
+"""Recognises a part change that nobody reported."""
+
+import math
+
+import numpy as np
+
+from wearline.prognosis.buckets import Buckets
+from wearline.prognosis.laws import side_ahead
+from wearline.prognosis.outlook import own_outlook
+from wearline.prognosis.tolerance import Tolerance
+
+LEAST_WEAR = 0.2
+"""The share of the room that the old part must have used up."""
+LEAST_RETURN = 0.6
+"""The share of that wear which the step must take back."""
+_MOST_RETURN = 2.5
+_CLEAR = 5.0
+"""The step, in deviations of the noise."""
+_READINGS_TO_CONFIRM = 3
+_DWELL = 0.005
+"""The share of the old life that the new level must have held for."""
+_FEWEST_BEFORE = 4
+
+
+def find_renewal(record: Buckets, tolerance: Tolerance, after: float) -> float | None:
+    """The time of a step back, later than `after`, from a worn level to about that of a new part.
+
+    The wear must have come gradually and the step at once, which rules out cycles and changes of
+    load. A fall far past the new level is a cold start or a dead sensor.
+    """
+    record = record.condensed(96, per_doubling=4)
+    first = _after_largest_step(record, after)
+    if first < _FEWEST_BEFORE:
+        return None
+    old, new = record.select(slice(first)), record.select(slice(first, None))
+    if new.counts.sum() < _READINGS_TO_CONFIRM or new.span < _DWELL * old.span:
+        return None
+    when_new = float(np.median(old.values[old.shares < 0.2]))
+    worn = float(np.median(old.values[-2:]))
+    wear = worn - when_new
+    side = side_ahead(tolerance, wear)
+    if side is None or abs(wear) < LEAST_WEAR * side.margin(when_new):
+        return None
+    # The first bucket after the step may hold readings from before it.
+    since = new.values[int(new.counts[0] > 1) :][:5]
+    returned = (worn - float(np.median(since))) / wear
+    still = (worn - float(np.median(new.values[-3:]))) / wear
+    if not LEAST_RETURN < returned < _MOST_RETURN or still < LEAST_RETURN / 2:
+        return None
+    if returned * abs(wear) < _CLEAR * _scatter(old):
+        return None
+    return float(new.times[0]) if own_outlook(old, tolerance).heading == side else None
+
+
+def _after_largest_step(record: Buckets, after: float) -> int:
+    """The first bucket that holds readings from after the step, or 0."""
+    values = record.values
+    # A bucket may hold readings from both sides of the step, so steps are taken over two.
+    steps = np.abs(values[2:] - values[:-2]) * (record.times[1:-1] > after)
+    if not steps.any():
+        return 0
+    before = int(steps.argmax())
+    mixed = abs(values[before + 1] - values[before]) > 0.2 * steps[before]
+    return before + (1 if mixed else 2)
+
+
+def _scatter(record: Buckets) -> float:
+    """The deviation of single readings about the trend, over the later half of the record."""
+    later = record.select(
+        slice(min(len(record.times) // 2, len(record.times) - _FEWEST_BEFORE), None)
+    )
+    between = np.mean(np.diff(later.values, 2) ** 2) / 6
+    return math.sqrt(between + np.average(later.spreads, weights=later.counts))
