@@ -5,6 +5,7 @@ Other subjects use these. Times are nanoseconds, but the core's `Span` and `Stop
     entries     enter_state, correct_state, withdraw_state, load_entry, load_entries, open_entries
     present     load_present_states: what each machine is doing now
     timelines   load_timeline, running_hours
+    strips      load_strip, a timeline laid out for drawing
     totals      load_totals and last_days, for `wearline.availability.figures` and its kin
     readiness   choose_mission, load_outlook, is_stale
     recording   note_wear_out, for a failure that drift explains

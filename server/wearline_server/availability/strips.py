@@ -1,0 +1,66 @@
+"""A machine's timeline, laid out for drawing."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from wearline.availability import STATES, UP, Span, State
+from wearline_server.availability.timelines import Period, load_timeline, nanoseconds
+
+_NARROWEST = 1 / 400
+
+
+class Bar(NamedTuple):
+    state: State
+    cause: str
+    start: int
+    end: int
+    left: float
+    """Like `width`, in percent of the strip."""
+    width: float
+
+
+@dataclass(frozen=True)
+class Strip:
+    period: Period
+    bars: list[Bar]
+    """The gravest last, so that a short stop is drawn over its neighbours."""
+    hours: dict[str, float]
+    """By state, "unknown" included, of those that occurred. The calendar plays no part."""
+
+
+def load_strip(connection: Connection, machine: str, period: Period) -> Strip:
+    """For the macro `state_timeline`. The period must not end later than now."""
+    timeline = load_timeline(connection, machine, *period)
+    start, end = period.seconds
+    totals, length = timeline.totals(start, end), end - start
+    bars = []
+    for span in sorted(_condensed(timeline.spans, length * _NARROWEST), key=_gravity):
+        width = max((span.end - span.start) / length, _NARROWEST)
+        left = min((span.start - start) / length, 1 - width)
+        times = nanoseconds(span.start), nanoseconds(span.end)
+        bars.append(
+            Bar(span.state, span.cause, *times, round(100 * left, 2), round(100 * width, 2))
+        )
+    hours = {state: getattr(totals, f"{state}_h") for state in (*STATES, "unknown")}
+    return Strip(period, bars, {state: amount for state, amount in hours.items() if amount})
+
+
+def _gravity(span: Span) -> int:
+    # Idle is the lower bar, and must not hide running.
+    return -1 if span.state == "idle" else STATES.index(span.state)
+
+
+def _condensed(spans: list[Span], narrowest_s: float) -> list[Span]:
+    """Join spans of one kind across breaks too short to see, which bounds their number."""
+    joined: list[Span] = []
+    latest: dict[tuple[State, str], int] = {}
+    for span in spans:
+        kind = span.state, "" if span.state in UP else span.cause
+        if kind in latest and span.start - joined[latest[kind]].end < narrowest_s:
+            joined[latest[kind]] = Span(span.state, joined[latest[kind]].start, span.end, kind[1])
+        else:
+            latest[kind] = len(joined)
+            joined.append(span)
+    return joined
