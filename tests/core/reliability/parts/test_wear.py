@@ -81,3 +81,11 @@ def test_the_tracker_forecasts_from_a_wear_calculation(part, sign):
     assert forecast.used_prior
     assert forecast.rul_p05 < 1069 - 200 < forecast.rul_p95
     assert forecast.rul_p50 == approx(1069 - 200, rel=0.35)
+
+
+def test_the_prior_gives_a_life_from_the_first_reading():
+    informed, blind = Tracker(BUSH.tolerance, BUSH.prior()), Tracker(BUSH.tolerance)
+    for tracker in (informed, blind):
+        tracker.add(0, 0.073)
+    assert informed.forecast().rul_p50 == approx(BUSH.gamma_percent_life_h(50), rel=0.15)
+    assert blind.forecast().rul_p50 is None
