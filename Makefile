@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock
 
-.PHONY: demo test lint lock
+.PHONY: demo test lint soak bench lock
 
 demo: .venv/server-installed
 	@exec $(BIN)/wearline demo $(if $(PORT),--port $(PORT))
@@ -16,6 +16,10 @@ lint: .venv/dev-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+soak: .venv/dev-installed
+	@scripts/install-test-packages
+	SOAK_FAULTS=216 $(BIN)/pytest --capture=no tests/system/test_soak.py
 
 lock: .venv/dev-installed
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

@@ -14,9 +14,13 @@ def program(name, package, folder="/usr/sbin"):
     """The program's path. A missing one skips the test, or fails it under CI=true."""
     path = shutil.which(name) or shutil.which(name, path=folder)
     if path is None:
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop(f"{name} is missing: install the Debian package {package}")
+        missing(name, package)
     return path
+
+
+def missing(what, package):
+    stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+    stop(f"{what} is missing: install the Debian package {package}")
 
 
 def public_data(name):

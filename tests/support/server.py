@@ -1,5 +1,7 @@
 """A real server process, and messages as an agent would send them."""
 
+import csv
+import io
 import time
 
 import httpx
@@ -35,6 +37,12 @@ class ServerProcess(Process):
 
     def get(self, path, **query):
         return httpx.get(self.url + path, params=query or None, timeout=60)
+
+    def stored_values(self, machine, parameter):
+        """Every reading in the store, oldest first; none while the machine is unknown."""
+        answer = self.get(f"/api/v1/machines/{machine}/readings.csv", parameter=parameter)
+        table = csv.DictReader(io.StringIO(answer.text.lstrip("\ufeff")))
+        return [float(row["value"]) for row in table] if answer.is_success else []
 
 
 def batch(seq=1, stream="s1", **content):

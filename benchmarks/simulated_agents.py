@@ -1,0 +1,109 @@
+"""Many agents in one thread, each with an MQTT connection of its own."""
+
+import json
+import random
+import selectors
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from paho.mqtt.client import CallbackAPIVersion, Client
+
+from wearline.messages import (
+    AgentStatus,
+    Batch,
+    Life,
+    MachineInfo,
+    ParameterInfo,
+    Series,
+    StateSpan,
+    encode,
+)
+from wearline.topics import topic
+
+PARAMETERS = ("vibration", "temperature", "wear")
+_NOISE = [round(random.Random(index).uniform(0, 1), 5) for index in range(1000)]
+_CURVE = tuple((5000.0 + 211.37 * step, step / 20) for step in range(1, 20))
+
+
+class SimulatedAgent:
+    """It speaks as an agent with one machine of three parameters does."""
+
+    def __init__(self, number: int, broker_port: int) -> None:
+        self.name, self.machine = f"pi-{number:04}", f"machine-{number:04}"
+        self.sent = self.receipted = 0
+        self._started = self._last_time = time.time_ns()
+        self.client = Client(CallbackAPIVersion.VERSION2, self.name)
+        self.client.on_message = self._hear
+        self.client.connect("127.0.0.1", broker_port, keepalive=3600)
+        self.client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.client.subscribe(topic(self.name, "receipt"))
+
+    def send_status(self) -> None:
+        limits = tuple(ParameterInfo(name=name, upper=1e6) for name in PARAMETERS)
+        machine = MachineInfo(id=self.machine, model="M", line="A", parameters=limits)
+        status = AgentStatus(
+            online=True, stream="s", instance="i", time=time.time_ns(), machines=(machine,)
+        )
+        self.client.publish(topic(self.name, "status"), encode(status), qos=1, retain=True)
+
+    def send_batch(self, readings: int) -> None:
+        """The last value of each series is the batch's number."""
+        self.sent += 1
+        count, now = readings // len(PARAMETERS), time.time_ns()
+        times = list(range(now, self._last_time, -((now - self._last_time) // count)))[:count][::-1]
+        values = [*_NOISE[1:count], float(self.sent)]
+        batch = Batch(
+            stream="s",
+            seq=self.sent,
+            series=tuple(Series(self.machine, name, times, values) for name in PARAMETERS),
+            states=(
+                StateSpan(machine=self.machine, state="running", start=self._started, end=now),
+            ),
+        )
+        self._last_time = now
+        self.client.publish(topic(self.name, "batch"), encode(batch), qos=1)
+
+    def send_lives(self) -> None:
+        """Their level is the number of the last batch."""
+        for name in PARAMETERS:
+            life = Life(
+                unit=self.machine, parameter=name, time=time.time_ns(), life_started=self._started,
+                status="drifting", level=float(self.sent), rate=0.1, limit=1e6, usage=1.0,
+                rul_p05=5211.0, rul_p50=7113.0, rul_p95=9016.0, curve=_CURVE,
+            )  # fmt: skip
+            self.client.publish(
+                topic(self.name, "life", self.machine, name), encode(life), retain=True
+            )
+
+    def _hear(self, _client: Client, _data: object, message) -> None:
+        self.receipted += len(json.loads(message.payload)["seqs"])
+
+
+class Swarm:
+    def __init__(self, size: int, broker_port: int) -> None:
+        self.agents = [SimulatedAgent(number, broker_port) for number in range(size)]
+        self._selector = selectors.DefaultSelector()
+        for agent in self.agents:
+            self._selector.register(agent.client.socket(), selectors.EVENT_READ, agent)
+
+    def listen(self, timeout_s: float) -> list[SimulatedAgent]:
+        """Take what the broker has sent, and return the agents that got something."""
+        heard = [key.data for key, _ in self._selector.select(timeout_s)]
+        for agent in heard:
+            agent.client.loop_read()
+            agent.client.loop_write()
+        return heard
+
+
+@contextmanager
+def swarm(size: int, broker_port: int) -> Iterator[Swarm]:
+    agents = Swarm(size, broker_port)
+    while agents.listen(0.3):
+        pass
+    try:
+        yield agents
+    finally:
+        for agent in agents.agents:
+            agent.client.disconnect()

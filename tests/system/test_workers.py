@@ -1,0 +1,73 @@
+"""Ingest workers behind a shared subscription, with PostgreSQL and InfluxDB."""
+
+import random
+import re
+import time
+from contextlib import ExitStack
+
+import httpx
+
+from tests.support.agent_process import listening
+from tests.support.receivers import Webhook
+from tests.support.server import ServerProcess, batch, life, status
+from tests.support.waiting import wait_until
+from wearline.messages import Series, StateSpan
+from wearline_server.clock import SECOND
+
+BATCHES = 60
+
+
+def batches_stored_by(process):
+    return float(re.search(r"^wearline_batches_total (.+)", process.get("/metrics").text, re.M)[1])
+
+
+def test_workers_share_shuffled_batches_and_the_crew_is_told_once(
+    tmp_path, mosquitto, influxdb, postgresql
+):
+    stores = ["--database", postgresql.new_database_url(), "--influx", influxdb.new_database_url()]
+    roles = {"main": "--shared", "worker-1": "--ingest-only", "worker-2": "--ingest-only"}
+    processes = [
+        ServerProcess(tmp_path, role, *stores, broker=mosquitto.url, name=name)
+        for name, role in roles.items()
+    ]
+    start = time.time_ns() - BATCHES * SECOND
+
+    def passing_the_limit(seq):
+        now, level = start + seq * SECOND, seq / 100
+        condition = "exceeded" if level > 0.45 else "stable"
+        return batch(
+            seq,
+            series=(Series("lathe-1", "wear", [now], [level]),),
+            states=(StateSpan(machine="lathe-1", state="running", start=start, end=now),),
+            forecasts=(
+                life(time=now, status=condition, level=level, limit=0.45, life_started=start),
+            ),
+        )
+
+    batches = [passing_the_limit(seq) for seq in range(1, BATCHES + 1)]
+    with ExitStack() as stack:
+        # All at once, so that they meet in the migrations.
+        for process in processes:
+            stack.push(process.start(wait=False))
+        for process in processes:
+            wait_until(
+                lambda p=process: p.is_ready() and p.get("/healthz").is_success, "health", 90
+            )
+        main, hook = processes[0], stack.enter_context(Webhook())
+        route = {"name": "crew", "url": hook.url}
+        httpx.post(f"{main.url}/api/v1/alert-routes", json=route, timeout=60).raise_for_status()
+        agent = stack.enter_context(listening(mosquitto.port, below="receipt"))
+        agent.say(status(heartbeat_s=600), "status")
+        agent.say(batches[-1].forecasts[0], "life", "lathe-1", "wear")
+        for each in random.Random(1).sample(2 * batches, 2 * BATCHES):
+            agent.say(each, "batch")
+
+        wait_until(
+            lambda: sum(len(r["seqs"]) for r in agent.all("receipt")) == 2 * BATCHES, "receipts"
+        )
+        assert main.stored_values("lathe-1", "wear") == [seq / 100 for seq in range(1, BATCHES + 1)]
+        assert all(batches_stored_by(process) >= BATCHES / 3 for process in processes)
+        assert main.get("/api/v1/set-aside").json() == []
+        wait_until(lambda: hook.received, "the notification")
+        assert [alert["kind"] for alert in main.get("/api/v1/alerts").json()] == ["limit"]
+        assert len(main.get("/api/v1/alert-messages").json()) == len(hook.received) == 1
