@@ -1,0 +1,96 @@
+"""`wearline predict`: each unit's residual life, from its own readings and a prior."""
+
+import argparse
+from pathlib import Path
+
+from msgspec import structs
+
+from wearline.errors import InputError
+from wearline.prognosis import Forecast, History, Prior, Tolerance, Tracker
+from wearline.tables.fields import listed
+from wearline_cli.forecast_input import add_tolerance_arguments, duration, read_tolerance, time_unit
+from wearline_cli.output import print_json, print_note, print_table, with_progress
+from wearline_cli.plots.forecast import MOST_PANELS, plot_forecasts
+from wearline_cli.table_input import add_history_arguments, load_histories
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="readings as unit,time,value; the unit is optional")
+    add_tolerance_arguments(parser)
+    add("--prior", type=Path, metavar="FILE", help="what `wearline learn` wrote")
+    add("--mission", type=duration, metavar="TIME", help="give the chance of lasting this long")
+    add("--json", action="store_true", help="print JSON")
+    add("--plot", metavar="FILE", help="draw the forecasts in a .png, .svg or .pdf file")
+    add_history_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    tolerance = read_tolerance(arguments)
+    prior = _read_prior(arguments.prior) if arguments.prior else None
+    histories = load_histories(arguments.file, arguments)
+    forecasts, changes = {}, {}
+    for unit, history in with_progress(histories.units.items(), "units"):
+        forecasts[unit], changes[unit] = _follow(history, tolerance, prior, arguments.one_life)
+
+    if changed := [unit for unit, times in changes.items() if times]:
+        print_note(
+            f"a step back in {listed(changed)} is taken for a part change, and only the new part "
+            "is forecast; --one-life ignores it."
+        )
+    if arguments.plot:
+        if len(forecasts) > MOST_PANELS:
+            print_note(f"the plot shows the {MOST_PANELS} units with the least life left.")
+        plot_forecasts(arguments.plot, histories, forecasts, tolerance)
+    mission = arguments.mission
+    if arguments.json:
+        print_json(
+            [
+                {"unit": unit, **structs.asdict(forecast), "part_changes": changes[unit]}
+                | ({"survival": forecast.survival(mission)} if mission else {})
+                for unit, forecast in forecasts.items()
+            ]
+        )
+    else:
+        _print_forecasts(forecasts, mission, prior is not None)
+        print(f"\nLives count from the last reading, in {time_unit(histories)}; - is not in sight.")
+
+
+def _read_prior(path: Path) -> Prior:
+    try:
+        return Prior.from_json(path.read_bytes())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _follow(
+    history: History, tolerance: Tolerance, prior: Prior | None, one_life: bool
+) -> tuple[Forecast, list[float]]:
+    """The forecast, and the times of the part changes that were recognised."""
+    tracker, changes = Tracker(tolerance, prior), []
+    for time, value in zip(history.times, history.values, strict=True):
+        tracker.add(time, value)
+        for life in tracker.take_ended_lives():
+            if one_life:
+                tracker.undo_replacement()
+            else:
+                changes.append(life.end)
+    return tracker.forecast(), changes
+
+
+def _print_forecasts(forecasts: dict[str, Forecast], mission: float | None, prior: bool) -> None:
+    header = ["unit", "status", "phase", "level", "rate", "life 5 %", "median", "life 95 %"]
+    header += [f"lasts {mission:g}"] if mission else []
+    header += ["based on"] if prior else []
+    rows = []
+    for unit, forecast in forecasts.items():
+        row: list[object] = [unit, forecast.status, forecast.phase, forecast.level, forecast.rate]
+        row += [forecast.rul_p05, forecast.rul_p50, forecast.rul_p95]
+        if mission:
+            unknown = forecast.status == "learning" and not forecast.curve
+            row.append(None if unknown else forecast.survival(mission))
+        if prior:
+            own = "own trend: unlike the prior" if forecast.unlike_fleet else "own trend"
+            row.append("prior" if forecast.used_prior else own)
+        rows.append(row)
+    print_table(header, rows)

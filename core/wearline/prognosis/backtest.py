@@ -1,0 +1,182 @@
+"""Replays recorded lives, and scores the forecasts that would have been made along the way."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from statistics import fmean, median
+from typing import Literal
+
+import msgspec
+
+from wearline.errors import InputError
+from wearline.prognosis.forecast import Forecast
+from wearline.prognosis.history import History
+from wearline.prognosis.lives import failure_time
+from wearline.prognosis.prior import Prior, learn_prior
+from wearline.prognosis.tolerance import Tolerance
+from wearline.prognosis.tracker import Tracker
+
+Mode = Literal["alone", "fleet"]
+SCORED_SHARES = (0.3, 0.5, 0.7, 0.9)
+_REPLAYED_SHARES = tuple(step / 50 for step in range(1, 51))
+_FOLDS = 4
+_FEWEST_READINGS = 3
+
+
+class Trial(msgspec.Struct, frozen=True, kw_only=True):
+    """One forecast, beside what happened."""
+
+    unit: str
+    mode: Mode
+    share: float
+    """Of the life, used up when the forecast was made."""
+    true_life: float
+    forecast: Forecast
+    scored: bool
+
+
+class Score(msgspec.Struct, frozen=True, kw_only=True):
+    """Lives are first held to between 0.01 and 10 median lives; one out of sight counts as 10."""
+
+    mode: Mode
+    forecasts: int
+    error: float
+    """The mean of |median - truth| / truth, each capped at 1."""
+    inside: float
+    """The share of true lives between the 5 and 95 % lives; 0.9 is honest."""
+    late: float
+    """The share of true lives shorter than the 5 % life; 0.05 is honest."""
+    loss: float
+    """The mean pinball loss of the three quantiles, on the logarithm of life."""
+    warned: float
+    """The share of failures before which the 5 % life fell below the warning horizon."""
+    least_warning: float | None
+    median_warning: float | None
+    most_warning: float | None
+
+
+class Backtest(msgspec.Struct, frozen=True, kw_only=True):
+    failed: int
+    unfinished: int
+    median_life: float
+    horizon: float
+    scores: list[Score]
+    trials: list[Trial]
+
+
+def backtest(
+    histories: Mapping[str, History],
+    tolerance: Tolerance,
+    *,
+    horizon: float | None = None,
+    progress: Callable[[Collection[str]], Iterable[str]] = iter,
+) -> Backtest:
+    """Forecast each life that reached a limit: alone, and with a prior that has not seen it.
+
+    The warning horizon is a tenth of the median life unless it is given.
+    """
+    ends = {unit: failure_time(history, tolerance) for unit, history in histories.items()}
+    failures = {unit: end for unit, end in ends.items() if end is not None}
+    if not failures:
+        raise InputError("No history reaches a limit, so there is no true life to compare with.")
+    median_life = median(end - histories[unit].times[0] for unit, end in failures.items())
+    horizon = median_life / 10 if horizon is None else horizon
+
+    folds = {unit: place % _FOLDS for place, unit in enumerate(histories)}
+    priors: dict[int, Prior | None] = {}
+    trials: list[Trial] = []
+    for unit in progress(failures):
+        fold = folds[unit]
+        if fold not in priors:
+            others = [history for name, history in histories.items() if folds[name] != fold]
+            priors[fold] = _prior_if_any(others, tolerance)
+        trials += _replay(unit, histories[unit], failures[unit], tolerance, priors[fold])
+    by_mode = [[trial for trial in trials if trial.mode == mode] for mode in ("alone", "fleet")]
+    scores = [_score(own, median_life, horizon) for own in by_mode if any(t.scored for t in own)]
+    if not scores:
+        raise InputError(
+            "No history has three readings by 90 % of its life, so none can be scored."
+        )
+    return Backtest(
+        failed=len(failures),
+        unfinished=len(histories) - len(failures),
+        median_life=median_life,
+        horizon=horizon,
+        scores=scores,
+        trials=trials,
+    )
+
+
+def _prior_if_any(histories: Sequence[History], tolerance: Tolerance) -> Prior | None:
+    try:
+        return learn_prior(histories, tolerance)
+    except InputError:
+        return None
+
+
+def _replay(
+    unit: str, history: History, end: float, tolerance: Tolerance, prior: Prior | None
+) -> Iterator[Trial]:
+    times, start = history.times, history.times[0]
+
+    def readings_by(shares: Iterable[float]) -> set[int]:
+        counts = {bisect_right(times, start + share * (end - start)) for share in shares}
+        return {count for count in counts if count >= _FEWEST_READINGS and times[count - 1] < end}
+
+    modes: dict[Mode, Prior | None] = {"alone": None, "fleet": prior} if prior else {"alone": None}
+    scored, tracker, taken = readings_by(SCORED_SHARES), Tracker(tolerance), 0
+    for count in sorted(readings_by(_REPLAYED_SHARES) | scored):
+        for index in range(taken, count):
+            tracker.add(times[index], history.values[index])
+        taken, now = count, times[count - 1]
+        for mode, tracker.prior in modes.items():
+            yield Trial(
+                unit=unit,
+                mode=mode,
+                share=(now - start) / (end - start),
+                true_life=end - now,
+                forecast=tracker.forecast(),
+                scored=count in scored,
+            )
+
+
+def _score(trials: Sequence[Trial], median_life: float, horizon: float) -> Score:
+    def held(life: float | None) -> float:
+        return min(max(math.inf if life is None else life, median_life / 100), 10 * median_life)
+
+    rows, warnings = [], dict[str, float]()
+    for trial in trials:
+        forecast = trial.forecast
+        if _warns(forecast, horizon):
+            warnings.setdefault(trial.unit, trial.true_life)
+        if trial.scored:
+            truth = held(trial.true_life)
+            low, middle, high = map(held, (forecast.rul_p05, forecast.rul_p50, forecast.rul_p95))
+            loss = fmean(
+                map(_pinball, (0.05, 0.5, 0.95), (truth / low, truth / middle, truth / high))
+            )
+            rows.append((min(abs(middle / truth - 1), 1), low <= truth <= high, truth < low, loss))
+    error, inside, late, loss = map(fmean, zip(*rows, strict=True))
+    return Score(
+        mode=trials[0].mode,
+        forecasts=len(rows),
+        error=error,
+        inside=inside,
+        late=late,
+        loss=loss,
+        warned=len(warnings) / len({trial.unit for trial in trials}),
+        least_warning=min(warnings.values(), default=None),
+        median_warning=median(warnings.values()) if warnings else None,
+        most_warning=max(warnings.values(), default=None),
+    )
+
+
+def _pinball(chance: float, truth_over_forecast: float) -> float:
+    miss = math.log(truth_over_forecast)
+    return max(chance * miss, (chance - 1) * miss)
+
+
+def _warns(forecast: Forecast, horizon: float) -> bool:
+    if forecast.rul_p05 is None or forecast.rul_p50 is None or forecast.phase == "run-in":
+        return False
+    return forecast.rul_p05 < horizon
