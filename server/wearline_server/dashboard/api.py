@@ -10,7 +10,7 @@ from wearline_server.clock import to_datetime
 from wearline_server.dashboard.agents import AgentView, agent_views
 from wearline_server.dashboard.chart import Chart, condensed, dated_fan
 from wearline_server.dashboard.readings import CsvResponse, find_channel, period, readings_file
-from wearline_server.dashboard.survey import Survey
+from wearline_server.dashboard.survey import Survey, recent_figures
 from wearline_server.dashboard.views import FleetView, MachineView
 from wearline_server.fleet.machines import load_machine, load_machines
 from wearline_server.web.context import Server
@@ -24,15 +24,21 @@ def show_fleet(server: Server, _: Viewer) -> FleetView:
     """Every machine with its condition and forecasts."""
     now = time.time_ns()
     with server.database.reading() as connection:
-        survey = Survey(connection, load_machines(connection).values(), now)
-    return FleetView(time=to_datetime(now), machines=survey.machines)
+        survey = Survey(connection, load_machines(connection), now)
+        recent = recent_figures(connection, survey.machines, now)
+    return FleetView(
+        time=to_datetime(now),
+        availability=recent.availability,
+        expected_ready=survey.outlook.fleet.expected_ready,
+        machines=survey.by_urgency(),
+    )
 
 
 @router.get("/machines/{machine_id}")
 def show_machine(machine_id: Name, server: Server, _: Viewer) -> MachineView:
     with server.database.reading() as connection:
         machine = load_machine(connection, machine_id)
-        return Survey(connection, [machine], time.time_ns()).machines[0]
+        return Survey.around(connection, machine, time.time_ns()).view(machine)
 
 
 @router.get("/machines/{machine_id}/readings.csv", response_class=CsvResponse)

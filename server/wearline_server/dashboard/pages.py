@@ -11,10 +11,12 @@ from sqlalchemy import select
 
 from wearline.tables import natural_order
 from wearline_server.access.rules import Viewer
+from wearline_server.availability.strips import load_strip
+from wearline_server.availability.timelines import Period
 from wearline_server.clock import DAY, HOUR, to_datetime
 from wearline_server.dashboard import horizon
 from wearline_server.dashboard.agents import agent_views
-from wearline_server.dashboard.survey import Survey
+from wearline_server.dashboard.survey import MissionChoice, Survey, recent_figures
 from wearline_server.fleet import tables
 from wearline_server.fleet.machines import load_machine, load_machines
 from wearline_server.ingest.subject import list_set_aside
@@ -30,6 +32,7 @@ WALL_TILES = 16
 
 Range = Literal["part", "hour", "day", "week", "month", "all"]
 _LOOKING_BACK = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 30 * DAY}
+_USUAL_STRIP = 14 * DAY
 ShowAll = Annotated[bool, Query(alias="all")]
 
 
@@ -42,15 +45,19 @@ def fleet_page(
     line: str = "",
     show: Literal["", "attention"] = "",
     view: Literal["list", "wall"] = "list",
+    mission: MissionChoice = "shift",
     show_all: ShowAll = False,
 ) -> HTMLResponse:
+    now = time.time_ns()
     with server.database.reading() as connection:
-        survey = Survey(connection, load_machines(connection).values(), time.time_ns())
+        survey = Survey(connection, load_machines(connection), now, mission)
+        recent = recent_figures(connection, survey.machines, now)
         listed = select(tables.machines.c.id, tables.machines.c.name).filter_by(archived=True)
         archived = connection.execute(listed.order_by("id")).all()
+    machines = survey.by_urgency()
     matching = [
         machine
-        for machine in survey.machines
+        for machine in machines
         if line in ("", machine.line)
         and (not show or machine.needs_attention)
         and _found(search, (machine.id, machine.name, machine.model, machine.line))
@@ -60,10 +67,14 @@ def fleet_page(
         request,
         "dashboard/wall.html" if wall else "dashboard/fleet.html",
         survey=survey,
+        machines=machines,
+        recent=recent,
+        mission=mission,
+        wall=wall,
         shown=matching[: WALL_TILES if wall else None if show_all else FIRST_ROWS],
         matching=len(matching),
         archived=archived,
-        lines=sorted({machine.line for machine in survey.machines} - {""}, key=natural_order),
+        lines=sorted({machine.line for machine in machines} - {""}, key=natural_order),
         horizon=horizon,
         **_server_facts(server, request),
     )
@@ -77,19 +88,21 @@ def machine_page(
     _: Viewer,
     chosen: Annotated[Range, Query(alias="range")] = "part",
 ) -> HTMLResponse:
-    now = time.time_ns()
+    now, back = time.time_ns(), _LOOKING_BACK.get(chosen)
     with server.database.reading() as connection:
         machine = load_machine(connection, machine_id)
-        survey = Survey(connection, [machine], now)
-        agents = connection.scalars(select(tables.agents.c.id).order_by("id")).all()
-    back = _LOOKING_BACK.get(chosen)
+        survey = Survey.around(connection, machine, now)
+        recent = recent_figures(connection, [machine_id], now)
+        strip = load_strip(connection, machine_id, Period(now - (back or _USUAL_STRIP), now))
     return render(
         request,
         "dashboard/machine.html",
         machine=machine,
-        view=survey.machines[0],
+        view=survey.view(machine),
+        survey=survey,
+        recent=recent,
+        strip=strip,
         alerts=survey.alerts.get(machine_id, []),
-        agents=agents,
         range=chosen,
         range_start=back and to_datetime(now - back),
     )

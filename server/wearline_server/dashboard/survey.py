@@ -1,45 +1,70 @@
 """Gathers what each subject knows of the machines into their views."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Literal, Self
 
 from sqlalchemy import Connection
 
+from wearline.availability import DOWN, Figures, figures
 from wearline.messages import Life
 from wearline.tables import natural_order
 from wearline_server.alerts.actions import active_alerts_by_machine
 from wearline_server.alerts.conditions import LeadTime, counted_down
 from wearline_server.alerts.policy import load_lead_times
+from wearline_server.availability.plant import load_plant
+from wearline_server.availability.present import load_present_states
+from wearline_server.availability.readiness import choose_mission, is_stale, load_outlook
+from wearline_server.availability.totals import last_days, load_totals
 from wearline_server.clock import to_datetime
 from wearline_server.dashboard.condition import CONDITIONS, judge, weakest_parameter
 from wearline_server.dashboard.views import ForecastView, LifeLeft, MachineView, ParameterView
 from wearline_server.fleet.heartbeats import load_agents
-from wearline_server.fleet.machines import Machine, Parameter
+from wearline_server.fleet.machines import Machine, Parameter, load_machines
 from wearline_server.wording import calendar_hours, life_left
 
+MissionChoice = Literal["shift", "week"]
+RECENT_DAYS = 30
 _FORECAST_FIELDS = tuple(ForecastView.model_fields)
 
 
 class Survey:
-    """Reads the database once, in a few queries, however many machines there are."""
+    """The fleet at one moment, read in a few queries however many machines there are."""
 
-    def __init__(self, connection: Connection, machines: Collection[Machine], now: int) -> None:
-        self._now = now
-        self._agents = load_agents(connection, {each.agent for each in machines if each.agent})
-        self._lead_times = load_lead_times(connection)
+    def __init__(
+        self,
+        connection: Connection,
+        machines: Mapping[str, Machine],
+        now: int,
+        mission: MissionChoice = "shift",
+    ) -> None:
+        self.machines, self.now = machines, now
+        self.agents = load_agents(connection)
         self.alerts = active_alerts_by_machine(connection)
-        self.machines = sorted(map(self._machine_view, machines), key=_machine_urgency)
+        self.states = load_present_states(connection, machines, self.agents, now)
+        ahead = choose_mission(load_plant(connection), mission, now)
+        self.outlook = load_outlook(connection, machines, self.agents, self.states, ahead, now)
+        self._lead_times = load_lead_times(connection)
 
-    def _machine_view(self, machine: Machine) -> MachineView:
-        agent = self._agents.get(machine.agent or "")
-        online = agent is not None and agent.is_online(self._now)
-        lead = self._lead_times.of(machine)
+    @classmethod
+    def around(cls, connection: Connection, machine: Machine, now: int) -> Self:
+        """One machine's readiness leans on its fleet's record, even if it is archived."""
+        return cls(connection, load_machines(connection) | {machine.id: machine}, now)
+
+    def by_urgency(self) -> list[MachineView]:
+        return sorted(map(self.view, self.machines.values()), key=_machine_urgency)
+
+    def view(self, machine: Machine) -> MachineView:
+        agent, present = self.agents.get(machine.agent or ""), self.states[machine.id]
+        outlook, lead = self.outlook.machines[machine.id], self._lead_times.of(machine)
         lives = {
-            name: counted_down(life, self._now) if machine.parameters[name].manual else life
+            name: counted_down(life, self.now) if machine.parameters[name].manual else life
             for name, life in machine.lives.items()
         }
         parameters = [
-            _parameter_view(parameter, lives.get(name), lead, online)
+            _parameter_view(
+                parameter, lives.get(name), lead, is_stale(parameter, present, agent, self.now)
+            )
             for name, parameter in machine.parameters.items()
         ]
         parameters.sort(key=_parameter_urgency)
@@ -50,7 +75,10 @@ class Survey:
             line=machine.line,
             archived=machine.archived,
             agent=machine.agent,
-            online=online if machine.agent else None,
+            online=agent.is_online(self.now) if agent else None,
+            state=present.state,
+            state_since=None if present.since is None else to_datetime(present.since),
+            readiness=outlook.readiness.chance,
             condition=parameters[0].condition if parameters else "no_forecast",
             weakest=weakest_parameter(lives, {each.name: each.condition for each in parameters}),
             open_alerts=len(self.alerts.get(machine.id, ())),
@@ -58,10 +86,14 @@ class Survey:
         )
 
 
+def recent_figures(connection: Connection, machines: Collection[str], now: int) -> Figures:
+    period = last_days(load_plant(connection), RECENT_DAYS, now)
+    return figures(load_totals(connection, machines, period, now).fleet)
+
+
 def _parameter_view(
-    parameter: Parameter, present: Life | None, lead: LeadTime, online: bool
+    parameter: Parameter, present: Life | None, lead: LeadTime, stale: bool
 ) -> ParameterView:
-    stale = present is not None and not parameter.manual and bool(present.fault or not online)
     return ParameterView(
         name=parameter.name,
         unit=parameter.unit,
@@ -102,5 +134,6 @@ def _parameter_urgency(parameter: ParameterView) -> tuple[int, float]:
 
 
 def _machine_urgency(machine: MachineView) -> tuple[object, ...]:
+    stop = DOWN.index(machine.state) if machine.state in DOWN else len(DOWN)
     rank = CONDITIONS.index(machine.condition)
-    return rank, _safe_life_h(machine.leading), natural_order(machine.title)
+    return stop, rank, _safe_life_h(machine.leading), natural_order(machine.title)

@@ -4,6 +4,7 @@ from datetime import datetime
 
 from pydantic import BaseModel, Field
 
+from wearline.availability import DOWN, State
 from wearline.prognosis.forecast import Phase, Status
 from wearline_server.dashboard.condition import NEED_ATTENTION, Condition
 
@@ -61,6 +62,9 @@ class MachineView(BaseModel):
     archived: bool
     agent: str | None
     online: bool | None = Field(description="Whether its agent reports; null without one.")
+    state: State | None = Field(description="Null is unknown.")
+    state_since: datetime | None
+    readiness: float = Field(description="Its chance of getting through the next shift.")
     condition: Condition = Field(description="That of its most urgent parameter.")
     weakest: str | None = Field(description="The parameter that decides its life, if one does.")
     open_alerts: int
@@ -71,8 +75,12 @@ class MachineView(BaseModel):
         return self.name or self.id
 
     @property
+    def is_down(self) -> bool:
+        return self.state in DOWN
+
+    @property
     def needs_attention(self) -> bool:
-        return self.condition in NEED_ATTENTION
+        return self.is_down or self.condition in NEED_ATTENTION
 
     @property
     def leading(self) -> ParameterView | None:
@@ -83,4 +91,6 @@ class MachineView(BaseModel):
 
 class FleetView(BaseModel):
     time: datetime
+    availability: float | None = Field(description="Of the whole fleet, over the last 30 days.")
+    expected_ready: float = Field(description="How many machines will get through the next shift.")
     machines: list[MachineView] = Field(description="The most urgent first, less archived ones.")

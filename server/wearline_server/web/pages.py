@@ -10,6 +10,7 @@ as `/static/SUBJECT/x.css`. Besides its own context, a page sees `request`, `set
 """
 
 import time
+from collections.abc import Sequence
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, St
 
 from wearline import __version__
 from wearline_server.access.rules import Role
+from wearline_server.alerts.actions import active_alerts, needs_an_answer
+from wearline_server.availability.plant import load_plant
 from wearline_server.web.formats import FILTERS, page_zone
 
 PACKAGE = Path(__file__).parents[1]
@@ -36,11 +39,20 @@ _templates.filters.update(FILTERS)
 
 
 def render(request: Request, template: str, /, **context: Any) -> HTMLResponse:
-    return render_offline(request, template, UTC, **context)
+    with request.app.state.services.database.reading() as connection:
+        zone = load_plant(connection).zone
+        unanswered = [alert for alert in active_alerts(connection) if needs_an_answer(alert)]
+    severities = [alert.course.severity for alert in unanswered]
+    return render_offline(request, template, zone, severities, **context)
 
 
 def render_offline(
-    request: Request, template: str, zone: tzinfo = UTC, /, **context: Any
+    request: Request,
+    template: str,
+    zone: tzinfo = UTC,
+    severities: Sequence[str] = (),
+    /,
+    **context: Any,
 ) -> HTMLResponse:
     """Render without asking the database, which may be what failed."""
     actor = getattr(request.state, "actor", None)
@@ -52,6 +64,7 @@ def render_offline(
         "version": __version__,
         "actor": actor,
         "may": lambda role: actor is not None and actor.role >= Role[role],
+        "unanswered_severities": severities if actor else (),
         "zone": zone,
         "now": time.time_ns(),
     }
