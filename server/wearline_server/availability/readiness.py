@@ -22,11 +22,11 @@ from wearline.availability import (
 )
 from wearline_server.availability.lines import load_lines
 from wearline_server.availability.plant import Plant, load_plant
-from wearline_server.availability.present import Present
+from wearline_server.availability.present import Present, load_present_states
 from wearline_server.availability.tables import HOURS, past_years
 from wearline_server.availability.timelines import nanoseconds
 from wearline_server.clock import DAY, HOUR, SECOND
-from wearline_server.fleet.heartbeats import Agent
+from wearline_server.fleet.heartbeats import Agent, load_agents
 from wearline_server.fleet.machines import Machine, Parameter
 from wearline_server.wording import calendar_hours, duration
 
@@ -137,6 +137,19 @@ def load_outlook(
         {name: line_outlook(line.block, readiness) for name, line in lines.items()},
         {name for name, line in lines.items() if any(found[m].stale for m in line.machines)},
     )
+
+
+def look_ahead(
+    connection: Connection,
+    machines: Mapping[str, Machine],
+    choice: Literal["shift", "week"] | float,
+    now: int,
+) -> Outlook:
+    """`load_outlook` for a caller that has only the fleet's machines at hand."""
+    agents = load_agents(connection)
+    states = load_present_states(connection, machines, agents, now)
+    mission = choose_mission(load_plant(connection), choice, now)
+    return load_outlook(connection, machines, agents, states, mission, now)
 
 
 def _sudden_rates(machines: Mapping[str, Machine], years: Mapping[str, Totals]) -> dict[str, float]:

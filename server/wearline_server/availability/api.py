@@ -1,0 +1,105 @@
+"""The figures of the past, and the readiness ahead."""
+
+import time
+from datetime import datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Response
+from msgspec.structs import asdict
+from pydantic import BaseModel, Field
+
+from wearline.errors import InputError
+from wearline_server.access.rules import Viewer
+from wearline_server.availability.plant import Plant, load_plant
+from wearline_server.availability.readiness import look_ahead
+from wearline_server.availability.report import (
+    LONGEST_MISSION_H,
+    Questions,
+    build_report,
+    report_csv,
+)
+from wearline_server.availability.timelines import Period
+from wearline_server.availability.views import (
+    AvailabilityReport,
+    LineReadiness,
+    MachineReadiness,
+    ReadinessReport,
+)
+from wearline_server.clock import to_datetime, to_time
+from wearline_server.fleet.machines import load_machines
+from wearline_server.web.context import Server
+from wearline_server.web.fields import Moment
+
+router = APIRouter(prefix="/api/v1", tags=["availability"])
+
+USUAL_DAYS = 30
+MissionChoice = Literal["shift", "week"] | Annotated[float, Field(gt=0, le=LONGEST_MISSION_H)]
+
+
+class PeriodQuery(BaseModel):
+    start: Moment | None = Field(None, description="By default 30 of the plant's days to `end`.")
+    end: Moment | None = Field(None, description="By default, and at the latest, now.")
+
+
+class AvailabilityQuery(PeriodQuery, Questions):
+    pass
+
+
+class _CsvResponse(Response):
+    media_type = "text/csv"
+
+
+def choose_period(plant: Plant, start: datetime | None, end: datetime | None, now: int) -> Period:
+    until = min(to_time(end), now) if end else now
+    since = to_time(start) if start else plant.midnight(until - 1, 1 - USUAL_DAYS)
+    if since >= until:
+        raise InputError("The period must start before it ends, and before now.")
+    return Period(since, until)
+
+
+@router.get("/availability")
+def get_availability(
+    query: Annotated[AvailabilityQuery, Query()], server: Server, _: Viewer
+) -> AvailabilityReport:
+    """A period's figures, with bounds, for the fleet and each machine, model and line."""
+    now = time.time_ns()
+    with server.database.reading() as connection:
+        period = choose_period(load_plant(connection), query.start, query.end, now)
+        return build_report(connection, load_machines(connection), period, query, now)
+
+
+@router.get("/availability.csv", response_class=_CsvResponse)
+def export_availability(
+    query: Annotated[AvailabilityQuery, Query()], server: Server, actor: Viewer
+) -> Response:
+    """The same figures for a spreadsheet."""
+    text = "".join(report_csv(get_availability(query, server, actor)))
+    headers = {"Content-Disposition": 'attachment; filename="availability.csv"'}
+    # Excel takes a file without the byte order mark for a local code page.
+    return _CsvResponse(text.encode("utf-8-sig"), headers=headers)
+
+
+@router.get("/readiness")
+def get_readiness(
+    server: Server,
+    _: Viewer,
+    mission: Annotated[MissionChoice, Query(description="A number is calendar hours.")] = "shift",
+) -> ReadinessReport:
+    """The chance of getting through a mission, from live forecasts and sudden-failure rates."""
+    with server.database.reading() as connection:
+        outlook = look_ahead(connection, load_machines(connection), mission, time.time_ns())
+    return ReadinessReport(
+        end=to_datetime(outlook.mission.end),
+        **asdict(outlook.fleet),
+        stale=outlook.stale,
+        machines={
+            name: MachineReadiness(
+                **asdict(each.readiness), stale=list(each.stale), up_assumed=each.up_assumed
+            )
+            for name, each in outlook.machines.items()
+        },
+        lines={
+            name: LineReadiness(**asdict(line), stale=name in outlook.stale_lines)
+            for name, line in outlook.lines.items()
+        },
+    )

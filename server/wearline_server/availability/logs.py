@@ -1,0 +1,154 @@
+"""Imported logs. Each keeps its own rows, so that it can be taken out again."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection, func, select
+
+from wearline.availability import Span, State, Timeline
+from wearline.config import suggest
+from wearline.errors import InputError
+from wearline.names import check_name
+from wearline_server.availability.changes import note_changes
+from wearline_server.availability.tables import imported_states, state_imports
+from wearline_server.availability.timelines import nanoseconds
+from wearline_server.clock import END_OF_TIME, SECOND, to_datetime
+from wearline_server.database import insert_new
+from wearline_server.errors import NotFoundError
+from wearline_server.fleet.tables import machines as machines_table
+
+Log = Mapping[str, Sequence[Span]]
+
+OVERLAPS_LISTED = 200
+_LONGEST_CAUSE = 200
+
+
+class LogOverlap(BaseModel):
+    machine: str
+    start: datetime
+    end: datetime
+    kept: State
+    overruled: State
+
+
+class LogSummary(BaseModel):
+    file: str
+    entries: int
+    start: datetime
+    end: datetime
+    machines: int
+    added_machines: list[str]
+    notes: list[str] = Field(description="What was assumed or left out.")
+    overlap_count: int
+    overlap_h: float
+    overlaps: list[LogOverlap] = Field(description=f"The {OVERLAPS_LISTED} longest.")
+
+
+class ImportedLog(LogSummary):
+    id: int
+    imported: datetime
+    author: str
+
+
+def summarise(connection: Connection, log: Log, file: str, notes: Sequence[str]) -> LogSummary:
+    start, end = _extent(log)
+    if not 0 <= start <= end < END_OF_TIME / SECOND:
+        raise InputError(f"{file} has a time before 1970 or after 2261.")
+    known = set(connection.scalars(select(machines_table.c.id)))
+    overlaps = [(name, each) for name, spans in log.items() for each in Timeline(spans).overlaps]
+    overlaps.sort(key=lambda pair: pair[1].start - pair[1].end)
+    return LogSummary(
+        file=file,
+        entries=sum(map(len, log.values())),
+        start=_moment(start),
+        end=_moment(end),
+        machines=len(log),
+        added_machines=[check_name(name) for name in log if name not in known],
+        notes=list(notes),
+        overlap_count=len(overlaps),
+        overlap_h=sum(each.end - each.start for _, each in overlaps) / 3600,
+        overlaps=[
+            LogOverlap(
+                machine=name,
+                start=_moment(each.start),
+                end=_moment(each.end),
+                kept=each.kept,
+                overruled=each.overruled,
+            )
+            for name, each in overlaps[:OVERLAPS_LISTED]
+        ],
+    )
+
+
+def refuse_unknown_machines(connection: Connection, summary: LogSummary) -> None:
+    """A misspelt id must not quietly become another machine."""
+    if unknown := summary.added_machines:
+        known = set(connection.scalars(select(machines_table.c.id)))
+        more = f" and {len(unknown) - 1} more" if unknown[1:] else ""
+        hint = f"; {suggest(unknown[0], known)}" if known else "."
+        raise InputError(
+            f"{summary.file} names the unlisted machine {unknown[0]!r}{more}, which "
+            f"--add-machines would list{hint}"
+        )
+
+
+def store_log(
+    connection: Connection, log: Log, gaps: State | None, summary: LogSummary, author: str, now: int
+) -> ImportedLog:
+    """`gaps` is the state wherever, within the log's extent, nothing else is known."""
+    insert_new(connection, machines_table, [{"id": name} for name in summary.added_machines])
+    insert = state_imports.insert().returning(state_imports.c.id)
+    row = {"imported": now, "author": author, "summary": summary.model_dump(mode="json")}
+    log_id = connection.execute(insert, row).scalar_one()
+    spans = [(name, span, False) for name, own in log.items() for span in own]
+    if gaps:
+        filler = Span(gaps, *_extent(log))
+        spans += [(name, filler, True) for name in log]
+    rows = [
+        {
+            "log": log_id,
+            "number": number,
+            "machine": name,
+            "state": span.state,
+            "start": nanoseconds(span.start),
+            "end": nanoseconds(span.end),
+            "cause": span.cause[:_LONGEST_CAUSE].replace("\0", ""),
+            "fills_gaps": fills_gaps,
+        }
+        for number, (name, span, fills_gaps) in enumerate(spans)
+    ]
+    connection.execute(imported_states.insert(), rows)
+    _note_log_changed(connection, log_id)
+    return ImportedLog(id=log_id, imported=to_datetime(now), author=author, **dict(summary))
+
+
+def load_logs(connection: Connection) -> list[ImportedLog]:
+    """The newest first."""
+    rows = connection.execute(state_imports.select().order_by(state_imports.c.id.desc()))
+    return [
+        ImportedLog(id=log_id, imported=to_datetime(imported), author=author, **summary)
+        for log_id, imported, author, summary in rows
+    ]
+
+
+def remove_log(connection: Connection, log_id: int) -> None:
+    """Machines that it added stay listed, since other records may refer to them by now."""
+    _note_log_changed(connection, log_id)
+    if not connection.execute(state_imports.delete().filter_by(id=log_id)).rowcount:
+        raise NotFoundError(f"There is no imported log {log_id}.")
+
+
+def _note_log_changed(connection: Connection, log_id: int) -> None:
+    own = imported_states.c
+    query = select(own.machine, func.min(own.start)).filter_by(log=log_id).group_by(own.machine)
+    note_changes(connection, {row[0]: row[1] for row in connection.execute(query)})
+
+
+def _extent(log: Log) -> tuple[float, float]:
+    spans = [span for own in log.values() for span in own]
+    return min(span.start for span in spans), max(span.end for span in spans)
+
+
+def _moment(seconds: float) -> datetime:
+    return to_datetime(nanoseconds(seconds))

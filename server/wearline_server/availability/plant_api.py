@@ -1,0 +1,157 @@
+"""Setting up the plant: its time zone, shifts and lines."""
+
+import time
+from datetime import date
+from typing import Annotated, Any
+
+import msgspec
+from fastapi import APIRouter
+from pydantic import BaseModel, Field, field_validator
+
+from wearline.availability import Shift
+from wearline.availability.calendar import Weekday
+from wearline.errors import InputError
+from wearline.reliability.structures import Block, elements
+from wearline.tables import time_zone
+from wearline_server.access.rules import Admin, Viewer
+from wearline_server.availability import lines
+from wearline_server.availability.counting import recount
+from wearline_server.availability.plant import Plant, load_plant, save_plant
+from wearline_server.fleet.machines import load_machines
+from wearline_server.services import Services
+from wearline_server.web.context import Server
+from wearline_server.web.fields import Body, Label, Name
+
+router = APIRouter(prefix="/api/v1", tags=["plant"])
+
+_MOST_PARTS, _DEEPEST = 200, 8
+# Each machine that stands in two places doubles the work of solving a diagram.
+_MOST_REPEATS = 8
+TimeOfDay = Annotated[str, Field(max_length=5, examples=["06:00"])]
+
+
+class ShiftSetup(Body):
+    """It starts on each of `days`, and ends the next day unless `end` is after `start`."""
+
+    name: Label = ""
+    days: list[Weekday] = Field(["mon", "tue", "wed", "thu", "fri", "sat", "sun"], max_length=7)
+    start: TimeOfDay
+    end: TimeOfDay
+
+
+class PlantSetup(Body):
+    timezone: str = Field(max_length=64, pattern=r"^[\w+/-]+$", examples=["Europe/Berlin"])
+    shifts: list[ShiftSetup] = Field([], max_length=50, description="None is round the clock.")
+    holidays: list[date] = Field([], max_length=2000, description="No shift starts on these.")
+
+    @field_validator("shifts", mode="before")
+    @classmethod
+    def _without_blank_rows(cls, rows: object) -> object:
+        return _filled_in(rows, "start", "end")
+
+
+class LineBlock(Body):
+    """One of `series`, `parallel`, or `need` with `of`. A part is a machine's id or a block."""
+
+    series: "list[Name | LineBlock]" = Field([], max_length=_MOST_PARTS)
+    parallel: "list[Name | LineBlock]" = Field([], max_length=_MOST_PARTS)
+    need: int | None = Field(None, ge=1, le=_MOST_PARTS)
+    of: "list[Name | LineBlock]" = Field([], max_length=_MOST_PARTS)
+
+    @field_validator("series", mode="before")
+    @classmethod
+    def _without_blank_rows(cls, rows: object) -> object:
+        return _filled_in(rows, "series", "parallel", "of")
+
+
+class LineSetup(BaseModel):
+    block: dict[str, Any] = Field(description="As it is given to PUT.")
+    drawn: bool = Field(description="False if it is only a label on machines, taken as a series.")
+
+
+def _filled_in(rows: object, *keys: str) -> object:
+    """A form sends its spare rows too."""
+    if not isinstance(rows, list):
+        return rows
+    blank = (
+        isinstance(row, dict) and {row.get(key) in (None, "", []) for key in keys} for row in rows
+    )
+    return [row for row, empty in zip(rows, blank, strict=True) if empty != {True}]
+
+
+def count_changes_soon(server: Services) -> None:
+    """So that the next page is right. What a large fleet leaves over, the job finishes."""
+    recount(server.database, time.time_ns(), for_s=2)
+
+
+@router.get("/plant")
+def get_plant(server: Server, _: Viewer) -> PlantSetup:
+    """The time zone and the shift calendar."""
+    with server.database.reading() as connection:
+        return PlantSetup.model_validate(msgspec.to_builtins(load_plant(connection)))
+
+
+@router.put("/plant", status_code=204)
+def set_plant(setup: PlantSetup, server: Server, _: Admin) -> None:
+    """Time outside the shifts counts as off, in the past too."""
+    time_zone(setup.timezone)
+    shifts = (
+        Shift(name=each.name, days=tuple(each.days), start=each.start, end=each.end)
+        for each in setup.shifts
+    )
+    plant = Plant(setup.timezone, tuple(shifts), tuple(sorted(set(setup.holidays))))
+    with server.database.writing() as connection:
+        save_plant(connection, plant)
+    count_changes_soon(server)
+
+
+@router.get("/lines")
+def get_lines(server: Server, _: Viewer) -> dict[str, LineSetup]:
+    """Each line's block diagram."""
+    with server.database.reading() as connection:
+        found = lines.load_lines(connection, load_machines(connection))
+    return {
+        name: LineSetup(block=msgspec.to_builtins(line.block), drawn=line.drawn)
+        for name, line in found.items()
+    }
+
+
+@router.put("/lines/{name:path}", status_code=204)
+def set_line(name: Label, diagram: LineBlock, server: Server, _: Admin) -> None:
+    """Say which machines a line needs."""
+    if not name.strip():
+        raise InputError("A line needs a name.")
+    mentions: list[str] = []
+    block = _to_block(diagram, mentions, _DEEPEST)
+    if len(mentions) > min(len(elements(block)) + _MOST_REPEATS, _MOST_PARTS):
+        raise InputError(
+            f"A line can have up to {_MOST_PARTS} parts, of which {_MOST_REPEATS} repeat a machine."
+        )
+    with server.database.writing() as connection:
+        lines.save_line(connection, name, block)
+
+
+@router.delete("/lines/{name:path}", status_code=204)
+def delete_line(name: Label, server: Server, _: Admin) -> None:
+    """Delete a diagram. Machines that carry the line's label are then taken as a series."""
+    with server.database.writing() as connection:
+        lines.delete_line(connection, name)
+
+
+def _to_block(diagram: LineBlock, mentions: list[str], depth_left: int) -> Block:
+    if not depth_left:
+        raise InputError(f"Blocks can be nested {_DEEPEST} deep at most.")
+
+    def parts(given: list[str | LineBlock]) -> tuple[str | Block, ...]:
+        mentions.extend(part for part in given if isinstance(part, str))
+        return tuple(
+            part if isinstance(part, str) else _to_block(part, mentions, depth_left - 1)
+            for part in given
+        )
+
+    series, parallel, of = parts(diagram.series), parts(diagram.parallel), parts(diagram.of)
+    if not (series or parallel or of):
+        raise InputError("A block needs at least one machine.")
+    if diagram.need and of and diagram.need > len(of):
+        raise InputError(f"A block of {len(of)} cannot need {diagram.need} of them.")
+    return Block(series=series, parallel=parallel, need=diagram.need, of=of)

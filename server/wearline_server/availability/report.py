@@ -1,0 +1,150 @@
+"""A period's figures for machines, models, lines and the fleet."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+from msgspec.structs import asdict
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection
+
+from wearline.availability import (
+    Figures,
+    LineFigures,
+    Totals,
+    chance_of_repair,
+    confidence_bounds,
+    figures,
+    line_figures,
+    pool,
+    rank_causes,
+)
+from wearline.tables import csv_lines, natural_order
+from wearline_server.availability.lines import Line, load_lines
+from wearline_server.availability.plant import load_plant
+from wearline_server.availability.tables import HOURS
+from wearline_server.availability.timelines import Period
+from wearline_server.availability.totals import load_totals
+from wearline_server.availability.trend import load_trend
+from wearline_server.availability.views import AvailabilityReport, LinePeriodFigures, PeriodFigures
+from wearline_server.clock import to_datetime
+from wearline_server.errors import NotFoundError
+from wearline_server.fleet.machines import Machine, load_machine
+from wearline_server.web.fields import Label
+
+LONGEST_MISSION_H = 87_660
+_NO_LINE_FIGURES = LineFigures(availability=None, operational_readiness=None, gains={})
+_PLAIN_FIGURES = [name for name in PeriodFigures.model_fields if name not in ("bounds", "causes")]
+_BOUNDED = ("availability", "mtbf_h", "mttr_h", "operational_readiness")
+
+
+class Questions(BaseModel):
+    machine: Label = Field("", description="Only this machine, which may be archived.")
+    model: Label = Field("", description="Only machines of this model.")
+    line: Label = Field("", description="Only machines of this line.")
+    mission_h: float = Field(24, ge=0, le=LONGEST_MISSION_H, description="In running hours.")
+    repair_within_h: float = Field(4, ge=0, le=LONGEST_MISSION_H)
+    confidence: float = Field(0.9, ge=0.5, le=0.999)
+
+
+def build_report(
+    connection: Connection, fleet: Mapping[str, Machine], period: Period, asked: Questions, now: int
+) -> AvailabilityReport:
+    """The period must not end later than now."""
+    lines = load_lines(connection, fleet)
+    chosen = _choose(connection, fleet, lines, asked)
+    # The whole fleet's repairs go into every bound, so that a filter does not move it.
+    totals = load_totals(connection, {*fleet, *chosen}, period, now)
+    describer = _Describer(totals.machines, totals.fleet, asked)
+    models = defaultdict(list)
+    for machine in chosen.values():
+        if machine.model:
+            models[machine.model].append(machine.id)
+    return AvailabilityReport(
+        start=to_datetime(period.start),
+        end=to_datetime(period.end),
+        recounting=totals.recounting,
+        fleet=describer.pooled(*chosen),
+        machines={name: describer.pooled(name) for name in sorted(chosen, key=natural_order)},
+        models={
+            name: describer.pooled(*models[name]) for name in sorted(models, key=natural_order)
+        },
+        lines={
+            name: describer.line(line)
+            for name, line in lines.items()
+            if chosen.keys() >= set(line.machines)
+        },
+        trend=load_trend(connection, load_plant(connection), chosen, period),
+    )
+
+
+def _choose(
+    connection: Connection,
+    fleet: Mapping[str, Machine],
+    lines: Mapping[str, Line],
+    asked: Questions,
+) -> dict[str, Machine]:
+    if asked.line and asked.line not in lines:
+        raise NotFoundError(f"There is no line {asked.line!r}.")
+    if asked.model and all(machine.model != asked.model for machine in fleet.values()):
+        raise NotFoundError(f"There is no machine of the model {asked.model!r}.")
+    return {
+        machine.id: machine
+        for machine in (
+            [load_machine(connection, asked.machine)] if asked.machine else fleet.values()
+        )
+        if asked.model in ("", machine.model)
+        and (not asked.line or machine.id in lines[asked.line].machines)
+    }
+
+
+class _Describer:
+    def __init__(self, machines: Mapping[str, Totals], fleet: Totals, asked: Questions) -> None:
+        self._machines, self._fleet, self._asked = machines, fleet, asked
+
+    def pooled(self, *machines: str) -> PeriodFigures:
+        totals, asked = pool(self._machines[name] for name in machines), self._asked
+        bounds = confidence_bounds(
+            totals, mission_h=asked.mission_h, confidence=asked.confidence, like=self._fleet
+        )
+        return PeriodFigures.model_validate(
+            {name: getattr(totals, name) for name in (*HOURS, "period_h")}
+            | asdict(self._figures(totals))
+            | {
+                "chance_of_repair": chance_of_repair(totals.stops, asked.repair_within_h),
+                "bounds": bounds,
+                "causes": rank_causes(totals),
+            }
+        )
+
+    def line(self, line: Line) -> LinePeriodFigures:
+        members = {name: self._figures(self._machines[name]) for name in line.machines}
+        whole = _NO_LINE_FIGURES if line.missing else line_figures(line.block, members)
+        return LinePeriodFigures(
+            **asdict(whole), missing=list(line.missing), pooled=self.pooled(*line.machines)
+        )
+
+    def _figures(self, totals: Totals) -> Figures:
+        return figures(totals, mission_h=self._asked.mission_h, confidence=self._asked.confidence)
+
+
+def report_csv(report: AvailabilityReport) -> Iterator[str]:
+    """One row for the fleet, and for each line, model and machine."""
+    bounds = [f"{name}_{end}" for name in _BOUNDED for end in ("lower", "upper")]
+    header = ["level", "name", "start", "end", *_PLAIN_FIGURES, *bounds, "main_cause"]
+
+    def row(level: str, name: str, own: PeriodFigures) -> list[object]:
+        return [
+            *(level, name, report.start, report.end),
+            *(getattr(own, key) for key in _PLAIN_FIGURES),
+            *(end for key in _BOUNDED for end in getattr(own.bounds, key)),
+            own.causes[0].cause if own.causes else "",
+        ]
+
+    rows = [row("fleet", "", report.fleet)]
+    for name, line in report.lines.items():
+        whole = {"level": "line", "name": name, "start": report.start, "end": report.end}
+        whole |= line.model_dump(include={"availability", "operational_readiness"})
+        rows += [[whole.get(key) for key in header], row("machines of line", name, line.pooled)]
+    rows += [row("model", name, own) for name, own in report.models.items()]
+    rows += [row("machine", name, own) for name, own in report.machines.items()]
+    return csv_lines(header, rows)
