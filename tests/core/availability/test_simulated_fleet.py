@@ -33,6 +33,12 @@ def test_readiness_is_calibrated_given_the_true_law_of_wear(missions):
     assert fleet.promises_kept(chances, outcomes) >= 0.9
 
 
+def test_readiness_from_the_tracker_is_calibrated(missions):
+    chances, outcomes = missions["forecast"], missions["got through"]
+    assert fleet.calibration_error(chances, outcomes) < 0.05
+    assert fleet.promises_kept(chances, outcomes) >= 0.88
+
+
 def test_readiness_from_the_tracker_is_better_than_from_mtbf_alone(missions):
     ours, mtbf_only, also_up_now = (
         fleet.brier_score(missions[name], missions["got through"])
