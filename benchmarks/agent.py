@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from itertools import count
 from pathlib import Path
 
@@ -22,7 +23,8 @@ from tests.support.waiting import wait_until
 from wearline_cli.output import print_table
 
 MACHINES = PARAMETERS = 10
-FIRST_S = 8
+FIRST_S = 7
+KILLS = 8
 GATEWAY = "thingsboard-gateway==3.8.5"
 GATEWAY_IMPORT = """
 import re, thingsboard_gateway.gateway.tb_gateway_service
@@ -46,6 +48,7 @@ class Board:
     def __init__(self, agent):
         self._agent, self._lines, self._noise = agent, count(), random.Random(1)
         self.readings = 0
+        self._printed = deque(maxlen=1000)
 
     def print(self, lines):
         text = "".join(self._line(*divmod(next(self._lines), MACHINES)) for _ in range(lines))
@@ -61,7 +64,15 @@ class Board:
             time.sleep(0.01)
         return (self.readings - before) / elapsed
 
+    def seconds_since(self, hours):
+        """How long the board went on printing after its line for that hour."""
+        later = [when for printed, when in self._printed if printed > hours]
+        self._printed.clear()
+        return later[-1] - later[0] if later else 0.0
+
     def _line(self, step, machine):
+        if machine == 0:
+            self._printed.append((step / 10, time.monotonic()))
         level = 1 + step / 10_000
         fields = (f"p{machine}{p}={self._noise.gauss(level, 0.02):.4f}" for p in range(PARAMETERS))
         return f"hours{machine}={step / 10},{','.join(fields)}\n"
@@ -86,6 +97,17 @@ def measure(agent, board, readings_per_s):
         process.memory_info().rss / 1e6,
         (process.io_counters().write_bytes - written) / seconds * 86_400 / 1e6,
     )
+
+
+def longest_loss_s(agent, board):
+    """Kill it at random moments, and see how far back machine m0's hour meter is afterwards."""
+    chance, losses = random.Random(2), []
+    for _ in range(KILLS):
+        board.run(1000, chance.uniform(1, 11))
+        agent.kill()
+        agent.start()
+        losses.append(board.seconds_since(agent.status().machines[0].wear_time))
+    return max(losses)
 
 
 def gateway_mb(folder):
@@ -113,10 +135,12 @@ def main():
                 rows.append(measure(agent, board, rate))
             backlog = agent.status().backlog
             wait_until(lambda: stored_readings(server) >= board.readings, "delivery", interval=1)
+            delivered, loss_s = board.readings, longest_loss_s(agent, board)
         peer_mb = gateway_mb(folder)
     header = ("readings/s", "% of a core", f"MB at {FIRST_S} s", f"MB at {10 * FIRST_S} s")
     print_table((*header, "MB written/day"), rows)
-    print(f"\nAll {board.readings} readings were stored; {backlog} batches waited at the end.")
+    print(f"\nAll {delivered} readings were stored; {backlog} batches waited at the end.")
+    print(f"{KILLS} kills at random moments lost at most {loss_s:.1f} s of readings each.")
     print(f"ThingsBoard's gateway takes {peer_mb:.1f} MB on import alone.")
 
 

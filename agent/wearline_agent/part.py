@@ -66,8 +66,6 @@ class Part:
             memory.started, self.changed = time, True
         if len(memory.values_when_new) < READINGS_WHEN_NEW:
             self._set_values_when_new([*memory.values_when_new, value])
-        if memory.change and wear_time < memory.change.wear_time:
-            wear_time = memory.change.wear_time
         self.tracker.add(wear_time, value)
 
     def apply(self, entry: Replacement) -> None:
