@@ -2,30 +2,36 @@
 
 import math
 from collections.abc import Collection, Mapping
+from operator import attrgetter
 from typing import Literal, Self
 
+from msgspec.structs import asdict
 from sqlalchemy import Connection
 
 from wearline.availability import DOWN, Figures, figures
 from wearline.messages import Life
 from wearline.tables import natural_order
 from wearline_server.alerts.actions import active_alerts_by_machine
-from wearline_server.alerts.conditions import LeadTime, counted_down
 from wearline_server.alerts.policy import load_lead_times
 from wearline_server.availability.plant import load_plant
 from wearline_server.availability.present import load_present_states
 from wearline_server.availability.readiness import choose_mission, is_stale, load_outlook
 from wearline_server.availability.totals import last_days, load_totals
 from wearline_server.clock import to_datetime
-from wearline_server.dashboard.condition import CONDITIONS, judge, weakest_parameter
-from wearline_server.dashboard.views import ForecastView, LifeLeft, MachineView, ParameterView
+from wearline_server.dashboard.condition import CONDITIONS, Assessment, assess, deciding
+from wearline_server.dashboard.views import (
+    ForecastView,
+    LifeLeft,
+    MachineSummary,
+    MachineView,
+    ParameterView,
+)
 from wearline_server.fleet.heartbeats import load_agents
-from wearline_server.fleet.machines import Machine, Parameter, load_machines
+from wearline_server.fleet.machines import Machine, load_machines
 from wearline_server.wording import calendar_hours, life_left
 
 MissionChoice = Literal["shift", "week"]
 RECENT_DAYS = 30
-_FORECAST_FIELDS = tuple(ForecastView.model_fields)
 
 
 class Survey:
@@ -51,24 +57,27 @@ class Survey:
         """One machine's readiness leans on its fleet's record, even if it is archived."""
         return cls(connection, load_machines(connection) | {machine.id: machine}, now)
 
-    def by_urgency(self) -> list[MachineView]:
-        return sorted(map(self.view, self.machines.values()), key=_machine_urgency)
+    def by_urgency(self) -> list[MachineSummary]:
+        summaries = [self._summary(each, self._assess(each)) for each in self.machines.values()]
+        return sorted(summaries, key=_machine_urgency)
 
     def view(self, machine: Machine) -> MachineView:
+        assessed = self._assess(machine)
+        summary = self._summary(machine, assessed)
+        return MachineView(**dict(summary), parameters=list(map(_parameter_view, assessed)))
+
+    def _assess(self, machine: Machine) -> list[Assessment]:
         agent, present = self.agents.get(machine.agent or ""), self.states[machine.id]
-        outlook, lead = self.outlook.machines[machine.id], self._lead_times.of(machine)
-        lives = {
-            name: counted_down(life, self.now) if machine.parameters[name].manual else life
-            for name, life in machine.lives.items()
-        }
-        parameters = [
-            _parameter_view(
-                parameter, lives.get(name), lead, is_stale(parameter, present, agent, self.now)
-            )
-            for name, parameter in machine.parameters.items()
+        lead = self._lead_times.of(machine)
+        assessed = [
+            assess(parameter, lead, self.now, stale=is_stale(parameter, present, agent, self.now))
+            for parameter in machine.parameters.values()
         ]
-        parameters.sort(key=_parameter_urgency)
-        return MachineView(
+        return sorted(assessed, key=attrgetter("urgency"))
+
+    def _summary(self, machine: Machine, assessed: list[Assessment]) -> MachineSummary:
+        agent, present = self.agents.get(machine.agent or ""), self.states[machine.id]
+        return MachineSummary(
             id=machine.id,
             name=machine.name,
             model=machine.model,
@@ -78,11 +87,11 @@ class Survey:
             online=agent.is_online(self.now) if agent else None,
             state=present.state,
             state_since=None if present.since is None else to_datetime(present.since),
-            readiness=outlook.readiness.chance,
-            condition=parameters[0].condition if parameters else "no_forecast",
-            weakest=weakest_parameter(lives, {each.name: each.condition for each in parameters}),
+            readiness=self.outlook.machines[machine.id].readiness.chance,
+            condition=assessed[0].condition if assessed else "no_forecast",
+            weakest=_parameter_view(deciding(assessed)) if assessed else None,
+            faulty_sensors=[name for name, life in machine.lives.items() if life.fault],
             open_alerts=len(self.alerts.get(machine.id, ())),
-            parameters=parameters,
         )
 
 
@@ -91,9 +100,8 @@ def recent_figures(connection: Connection, machines: Collection[str], now: int) 
     return figures(load_totals(connection, machines, period, now).fleet)
 
 
-def _parameter_view(
-    parameter: Parameter, present: Life | None, lead: LeadTime, stale: bool
-) -> ParameterView:
+def _parameter_view(assessed: Assessment) -> ParameterView:
+    parameter, present = assessed.parameter, assessed.life
     return ParameterView(
         name=parameter.name,
         unit=parameter.unit,
@@ -102,17 +110,17 @@ def _parameter_view(
         manual=parameter.manual,
         last_value=parameter.last_value,
         last_time=None if parameter.last_time is None else to_datetime(parameter.last_time),
-        condition=judge(present, lead, stale=stale),
-        stale=stale,
+        condition=assessed.condition,
+        stale=assessed.stale,
         forecast=_forecast_view(parameter.life) if parameter.life else None,
         life_left=_life_left(present) if present else None,
     )
 
 
 def _forecast_view(life: Life) -> ForecastView:
-    fields = {name: getattr(life, name) for name in _FORECAST_FIELDS}
+    fields = asdict(life)
     fields.update(time=to_datetime(life.time), life_started=to_datetime(life.life_started))
-    return ForecastView(**fields)
+    return ForecastView.model_validate(fields)
 
 
 def _life_left(life: Life) -> LifeLeft:
@@ -124,16 +132,8 @@ def _life_left(life: Life) -> LifeLeft:
     )
 
 
-def _safe_life_h(parameter: ParameterView | None) -> float:
-    left = parameter.life_left if parameter else None
-    return math.inf if left is None or left.p05_h is None else left.p05_h
-
-
-def _parameter_urgency(parameter: ParameterView) -> tuple[int, float]:
-    return CONDITIONS.index(parameter.condition), _safe_life_h(parameter)
-
-
-def _machine_urgency(machine: MachineView) -> tuple[object, ...]:
+def _machine_urgency(machine: MachineSummary) -> tuple[object, ...]:
     stop = DOWN.index(machine.state) if machine.state in DOWN else len(DOWN)
-    rank = CONDITIONS.index(machine.condition)
-    return stop, rank, _safe_life_h(machine.leading), natural_order(machine.title)
+    left = machine.weakest.life_left if machine.weakest else None
+    safe_life_h = math.inf if left is None or left.p05_h is None else left.p05_h
+    return stop, CONDITIONS.index(machine.condition), safe_life_h, natural_order(machine.title)

@@ -54,7 +54,7 @@ class ParameterView(BaseModel):
     life_left: LifeLeft | None
 
 
-class MachineView(BaseModel):
+class MachineSummary(BaseModel):
     id: str
     name: str
     model: str
@@ -66,9 +66,11 @@ class MachineView(BaseModel):
     state_since: datetime | None
     readiness: float = Field(description="Its chance of getting through the next shift.")
     condition: Condition = Field(description="That of its most urgent parameter.")
-    weakest: str | None = Field(description="The parameter that decides its life, if one does.")
+    weakest: ParameterView | None = Field(
+        description="The parameter that decides its life; if none does, the most urgent one."
+    )
+    faulty_sensors: list[str]
     open_alerts: int
-    parameters: list[ParameterView] = Field(description="The most urgent first.")
 
     @property
     def title(self) -> str:
@@ -82,15 +84,13 @@ class MachineView(BaseModel):
     def needs_attention(self) -> bool:
         return self.is_down or self.condition in NEED_ATTENTION
 
-    @property
-    def leading(self) -> ParameterView | None:
-        """The one parameter to show where there is room for no more."""
-        named = (each for each in self.parameters if each.name == self.weakest)
-        return next(named, self.parameters[0] if self.parameters else None)
+
+class MachineView(MachineSummary):
+    parameters: list[ParameterView] = Field(description="The most urgent first.")
 
 
 class FleetView(BaseModel):
     time: datetime
     availability: float | None = Field(description="Of the whole fleet, over the last 30 days.")
     expected_ready: float = Field(description="How many machines will get through the next shift.")
-    machines: list[MachineView] = Field(description="The most urgent first, less archived ones.")
+    machines: list[MachineSummary] = Field(description="The most urgent first, less archived ones.")

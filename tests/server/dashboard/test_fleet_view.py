@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from tests.support.server import LATHE, batch, life, status
-from wearline.messages import LinkStatus, MachineInfo, ParameterInfo, Series
+from wearline.messages import LinkStatus, MachineInfo, ParameterInfo, Series, StateSpan
 from wearline_server.clock import DAY
 
 
@@ -34,7 +34,7 @@ def test_a_machine_carries_the_fields_of_predict_under_their_own_names(client, s
     assert wear["forecast"].items() >= predicted.items()
     assert wear["life_left"]["words"] == "about 14 days, 7 at worst"
     assert (wear["unit"], wear["upper"], wear["last_value"]) == ("mm", 0.45, 0.31)
-    assert fleet(client)[0]["parameters"] == shown["parameters"]
+    assert fleet(client)[0]["weakest"] == wear
 
 
 def test_machines_come_in_order_of_urgency(client, send):
@@ -66,16 +66,22 @@ def test_machines_come_in_order_of_urgency(client, send):
 def test_the_weakest_parameter_is_chosen_in_calendar_time(client, send):
     send(status(machines=(machine("lathe-1", "belt", "tool"),)))
     send(drifting(400.0, parameter="belt", usage=0.1), drifting(900.0, parameter="tool", usage=1.0))
-    assert fleet(client)[0]["weakest"] == "tool"
+    assert fleet(client)[0]["weakest"]["name"] == "tool"
 
 
 def test_a_part_that_is_due_outranks_a_fresh_short_lived_one(client, send):
     send(status(machines=(machine("lathe-1", "spindle", "tool"),)))
     send(drifting(100.0, parameter="spindle"), drifting(6.0, parameter="tool", age=1.0))
-    assert (fleet(client)[0]["weakest"], fleet(client)[0]["condition"]) == (
-        "spindle",
-        "replace_soon",
-    )
+    (shown,) = fleet(client)
+    assert (shown["weakest"]["name"], shown["condition"]) == ("spindle", "replace_soon")
+
+
+def test_a_machine_that_is_down_comes_before_any_forecast(client, send):
+    now = time.time_ns()
+    send(status(machines=(machine("lathe-1"), machine("saw"))), life(status="exceeded"))
+    send(batch(states=(StateSpan(machine="saw", state="failed", start=now - DAY, end=now),)))
+    first = fleet(client)[0]
+    assert (first["id"], first["state"], first["readiness"]) == ("saw", "waiting", 0)
 
 
 @pytest.mark.parametrize(("safe_life", "condition"), [(900.0, "stale"), (5.0, "replace_now")])
@@ -86,7 +92,7 @@ def test_a_silent_agent_makes_forecasts_stale_but_hides_no_bad_news(
     send(drifting(safe_life, time=time.time_ns() - DAY), retained=True)
     (shown,) = fleet(client)
     assert (shown["online"], shown["condition"]) == (False, condition)
-    assert shown["parameters"][0]["stale"]
+    assert shown["weakest"]["stale"]
     assert "Stale: wear was last read 24" in client.get("/").text
 
 
