@@ -12,10 +12,11 @@ from benchmarks.state_history import fill_year
 from wearline.availability import Shift, figures, pool
 from wearline.messages import Batch, Life, StateSpan
 from wearline_server.availability.counting import recount
-from wearline_server.availability.plant import Plant, save_plant
+from wearline_server.availability.plant import Plant, load_plant, save_plant
 from wearline_server.availability.present import load_present_states
 from wearline_server.availability.readiness import choose_mission, load_outlook
 from wearline_server.availability.recording import record_availability
+from wearline_server.availability.report import Questions, build_report
 from wearline_server.availability.timelines import load_timelines
 from wearline_server.availability.totals import last_days, load_totals
 from wearline_server.clock import SECOND
@@ -55,7 +56,7 @@ def build_fleet(database: Database, now: int) -> None:
 
 
 def measure_reads(database: Database, now: int) -> None:
-    plant = Plant()
+    plant, asked = Plant(), Questions.model_validate({})
     with database.reading() as connection:
         machines = load_machines(connection)
 
@@ -78,6 +79,11 @@ def measure_reads(database: Database, now: int) -> None:
         report("Figures of 30 days", lambda: from_totals(30))
         report("  peer: from the states themselves", lambda: from_states(30), 1)
         report("Figures of a year", lambda: from_totals(365), 3)
+        report(
+            "The Availability page's data, with bounds and trend",
+            lambda: build_report(connection, machines, last_days(plant, 30, now), asked, now),
+            3,
+        )
         print(f"Availability either way: {from_totals(30):.9f}, {from_states(30):.9f}")
 
 
@@ -95,6 +101,13 @@ def measure_writes(database: Database, now: int) -> None:
     report("Counting every machine, once a minute", lambda: recount(database, now + 99 * SECOND), 1)
     with database.writing() as connection:
         save_plant(connection, Plant("Europe/Berlin", (Shift(start="06:00", end="22:00"),)))
+    with database.reading() as connection:
+        month = last_days(load_plant(connection), 30, now)
+        report(
+            "Figures of 30 days just after a calendar change",
+            lambda: load_totals(connection, MACHINES, month, now),
+            1,
+        )
     report("Counting the whole year after a calendar change", lambda: recount(database, now), 1)
 
 

@@ -35,10 +35,10 @@ _turn = threading.Lock()
 
 
 def recount(database: Database, now: int, *, for_s: float = float("inf")) -> None:
-    """Count the machines whose changes are due, the most urgent first, while time allows."""
+    """Count the machines whose changes are due, quick and urgent ones first, while time allows."""
     deadline = time.monotonic() + for_s
     own = state_changes.c
-    due = select(own.machine).where(own.due <= now).order_by(own.due, own.id)
+    due = select(own.machine).where(own.due <= now).order_by(own.due, own.since.desc())
     with database.reading() as connection:
         machines = list(dict.fromkeys(connection.scalars(due)))
     for at in range(0, len(machines), _MACHINES_AT_ONCE):

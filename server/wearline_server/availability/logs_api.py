@@ -115,5 +115,5 @@ def _meaning(text: str) -> tuple[str, str]:
 
 def _without_flags(message: str) -> str:
     """The reader names the command's flags; here they are fields of the same names."""
-    message = message.replace("--day-first or --month-first", "--day-first")
+    message = message.replace(" or --month-first", "").replace(" point or --decimal comma", "")
     return _FLAG.sub(lambda flag: f'the option "{flag[1].replace("-", " ")}"', message)

@@ -2,9 +2,7 @@
 
 import time
 from datetime import date, timedelta
-from functools import cache
 from typing import Annotated
-from zoneinfo import available_timezones
 
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse
@@ -18,7 +16,7 @@ from wearline_server.availability.api import USUAL_DAYS, MissionChoice
 from wearline_server.availability.charts import trend_chart
 from wearline_server.availability.lines import load_lines
 from wearline_server.availability.logs import load_logs
-from wearline_server.availability.plant import Plant, load_plant
+from wearline_server.availability.plant import Plant, load_plant, zone_names
 from wearline_server.availability.readiness import look_ahead
 from wearline_server.availability.report import Questions, build_report
 from wearline_server.availability.timelines import Period
@@ -113,17 +111,12 @@ def plant_page(request: Request, server: Server, _: Admin) -> HTMLResponse:
         request,
         "availability/plant.html",
         plant=plant,
-        zones=sorted({plant.timezone, *_zones()}),
+        zones=zone_names(),
         machines=machines,
         lines=lines,
         stages=stages,
         logs=logs,
     )
-
-
-@cache
-def _zones() -> set[str]:
-    return {zone for zone in available_timezones() if "/" in zone} | {"UTC"}
 
 
 def _stages(block: Block) -> list[tuple[list[Structure], int]] | None:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from functools import cached_property
-from zoneinfo import ZoneInfo
+from functools import cache, cached_property
+from zoneinfo import ZoneInfo, available_timezones
 
 import msgspec
 from sqlalchemy import Connection, select
@@ -51,6 +51,12 @@ class Plant:
         return self.calendar.required_h(start / SECOND, end / SECOND)
 
 
+@cache
+def zone_names() -> list[str]:
+    """Those that browsers know too."""
+    return sorted(available_timezones() - {"localtime", "Factory"})
+
+
 def load_plant(connection: Connection) -> Plant:
     """Pages show times in `load_plant(connection).zone`."""
     row = connection.execute(tables.plant.select()).first()
@@ -58,7 +64,12 @@ def load_plant(connection: Connection) -> Plant:
 
 
 def save_plant(connection: Connection, plant: Plant) -> None:
-    """The calendar holds for the past too, so all history is counted again."""
-    if plant != load_plant(connection):
-        upsert(connection, tables.plant, [{"id": 1, **msgspec.to_builtins(plant)}])
-        note_changes(connection, dict.fromkeys(connection.scalars(select(machines.c.id)), 0))
+    """The calendar holds for the past too, so history is counted again as far as it differs."""
+    before = load_plant(connection)
+    if plant == before:
+        return
+    since = 0
+    if (plant.timezone, plant.shifts) == (before.timezone, before.shifts):
+        since = min(map(plant.start_of, set(plant.holidays) ^ set(before.holidays)), default=0)
+    upsert(connection, tables.plant, [{"id": 1, **msgspec.to_builtins(plant)}])
+    note_changes(connection, dict.fromkeys(connection.scalars(select(machines.c.id)), since))

@@ -12,11 +12,10 @@ from wearline.availability import Shift
 from wearline.availability.calendar import Weekday
 from wearline.errors import InputError
 from wearline.reliability.structures import Block, elements
-from wearline.tables import time_zone
 from wearline_server.access.rules import Admin, Viewer
 from wearline_server.availability import lines
 from wearline_server.availability.counting import recount
-from wearline_server.availability.plant import Plant, load_plant, save_plant
+from wearline_server.availability.plant import Plant, load_plant, save_plant, zone_names
 from wearline_server.fleet.machines import load_machines
 from wearline_server.services import Services
 from wearline_server.web.context import Server
@@ -47,7 +46,7 @@ class PlantSetup(Body):
     @field_validator("shifts", mode="before")
     @classmethod
     def _without_blank_rows(cls, rows: object) -> object:
-        return _filled_in(rows, "start", "end")
+        return _filled_in(rows, "name", "days")
 
 
 class LineBlock(Body):
@@ -61,7 +60,7 @@ class LineBlock(Body):
     @field_validator("series", mode="before")
     @classmethod
     def _without_blank_rows(cls, rows: object) -> object:
-        return _filled_in(rows, "series", "parallel", "of")
+        return _filled_in(rows, "need")
 
 
 class LineSetup(BaseModel):
@@ -69,14 +68,15 @@ class LineSetup(BaseModel):
     drawn: bool = Field(description="False if it is only a label on machines, taken as a series.")
 
 
-def _filled_in(rows: object, *keys: str) -> object:
-    """A form sends its spare rows too."""
+def _filled_in(rows: object, *preset: str) -> object:
+    """A form sends its spare rows too, with values only in their preset fields."""
     if not isinstance(rows, list):
         return rows
-    blank = (
-        isinstance(row, dict) and {row.get(key) in (None, "", []) for key in keys} for row in rows
-    )
-    return [row for row, empty in zip(rows, blank, strict=True) if empty != {True}]
+    return [
+        row
+        for row in rows
+        if not isinstance(row, dict) or any(row[key] for key in row.keys() - preset)
+    ]
 
 
 def count_changes_soon(server: Services) -> None:
@@ -94,7 +94,8 @@ def get_plant(server: Server, _: Viewer) -> PlantSetup:
 @router.put("/plant", status_code=204)
 def set_plant(setup: PlantSetup, server: Server, _: Admin) -> None:
     """Time outside the shifts counts as off, in the past too."""
-    time_zone(setup.timezone)
+    if setup.timezone not in zone_names():
+        raise InputError(f"{setup.timezone!r} is not a time zone; use a name like Europe/Berlin.")
     shifts = (
         Shift(name=each.name, days=tuple(each.days), start=each.start, end=each.end)
         for each in setup.shifts

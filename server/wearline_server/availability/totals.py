@@ -6,22 +6,25 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select
 
-from wearline.availability import Totals, pool
+from wearline.availability import UP, Timeline, Totals, pool
 from wearline_server.availability.changes import ROUTINE_DELAY
 from wearline_server.availability.counting import sum_hours, timelines_since
 from wearline_server.availability.plant import Plant, load_plant
 from wearline_server.availability.stops import around_stops, first_days_affected, load_stops
 from wearline_server.availability.tables import daily_losses, state_changes
 from wearline_server.availability.timelines import Period, load_timelines
-from wearline_server.clock import HOUR
+from wearline_server.clock import DAY, HOUR
 
-MOST_COUNTED_ON_THE_SPOT = 50
+SMALL_FLEET = 50
+MOST_DAYS_ON_THE_SPOT = 32_000
+"""Of all machines together: about a second's work, and a month of 1,000 machines."""
+_USUAL_LONGEST_STOP = 4 * DAY
 
 
 class PeriodTotals(NamedTuple):
     machines: dict[str, Totals]
     recounting: int
-    """How many machines' totals are out of date, as after a large fleet's calendar has changed."""
+    """How many machines' totals are out of date, because too much has just changed."""
 
     @property
     def fleet(self) -> Totals:
@@ -43,11 +46,10 @@ def load_totals(
     """
     plant = load_plant(connection)
     start, end = min(period.start, now), min(period.end, now)
-    changed, recounting = _uncounted(connection, machines, now), 0
-    if len(changed) > MOST_COUNTED_ON_THE_SPOT:
-        changed, recounting = {}, len(changed)
-    affected = first_days_affected(connection, plant, changed)
-    affected = {machine: day for machine, day in affected.items() if day < end}
+    changed = first_days_affected(connection, plant, _uncounted(connection, machines, now))
+    affected, recounting = {machine: day for machine, day in changed.items() if day < end}, 0
+    if sum(now - max(day, start) for day in affected.values()) > MOST_DAYS_ON_THE_SPOT * DAY:
+        affected, recounting = {}, len(affected)
 
     first = min(start if start == plant.midnight(start) else plant.midnight(start, 1), end)
     last = max(end if end == now else plant.midnight(end), first)
@@ -63,7 +65,7 @@ def load_totals(
         for each in found:
             for machine, totals in each.items():
                 parts[machine].append(totals)
-    for machine, timeline in timelines_since(connection, affected, now).items():
+    for machine, timeline in _changed_timelines(connection, affected, Period(start, now)).items():
         rest = Period(max(affected[machine], start), end)
         parts[machine].append(timeline.totals(*rest.seconds, plant.calendar))
     pooled = {machine: own[0] if len(own) == 1 else pool(own) for machine, own in parts.items()}
@@ -74,12 +76,28 @@ def _uncounted(connection: Connection, machines: Collection[str], now: int) -> d
     """Since when each has changed. A large fleet leaves states that merely go on to the job."""
     own = state_changes.c
     query = select(own.machine, own.since).order_by(own.since.desc())
-    if len(machines) > MOST_COUNTED_ON_THE_SPOT:
+    if len(machines) > SMALL_FLEET:
         query = query.where(own.due <= now - ROUTINE_DELAY)
     else:
         query = query.where(own.machine.in_(machines))
     changed = {machine: min(since, now) for machine, since in connection.execute(query).all()}
     return {machine: changed[machine] for machine in machines if machine in changed}
+
+
+def _changed_timelines(
+    connection: Connection, affected: dict[str, int], period: Period
+) -> dict[str, Timeline]:
+    """What came before a machine was last up cannot matter to the period, so it is not read."""
+    lately = Period(period.start - _USUAL_LONGEST_STOP, period.end)
+    long_ago = {machine: lately for machine, day in affected.items() if day < lately.start}
+    start_s = period.seconds[0]
+    timelines = {
+        machine: timeline
+        for machine, timeline in load_timelines(connection, long_ago).items()
+        if any(span.state in UP and span.start < start_s for span in timeline.spans)
+    }
+    others = {machine: day for machine, day in affected.items() if machine not in timelines}
+    return timelines | timelines_since(connection, others, period.end)
 
 
 def _stored(

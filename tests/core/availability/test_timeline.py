@@ -146,3 +146,9 @@ def test_time_cannot_run_backward():
         span("running", 2, 1)
     with pytest.raises(InputError, match="must not end before"):
         Timeline().totals(2, 1)
+
+
+def test_a_part_of_a_timeline_is_cut_at_its_edges():
+    part = Timeline([Span("idle", 0, 2), Span("running", 2, 9), Span("repair", 4, 8)]).between(2, 6)
+    assert part.spans == [Span("running", 2, 4), Span("repair", 4, 6)]
+    assert [(overlap.start, overlap.end) for overlap in part.overlaps] == [(4, 6)]

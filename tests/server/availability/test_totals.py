@@ -16,6 +16,7 @@ from wearline_server.availability.totals import load_totals
 NIGHTS = Shift(start="22:00", end="06:00", days=("mon", "tue", "wed", "thu", "sat"))
 PLANTS = [
     Plant(),
+    Plant(holidays=(date(2024, 3, 9),)),
     Plant("Asia/Kolkata"),
     # Its clocks go forward on the first Sunday of these tests.
     Plant("America/New_York", (NIGHTS, Shift(start="06:00", end="14:00")), (date(2024, 3, 7),)),
@@ -83,7 +84,7 @@ def test_after_any_changes_the_totals_are_those_of_a_count_from_scratch(services
         now += history.random.choice([0, 0.25, 6])
         if history.random.random() < 0.6:
             recount(services.database, at(now))
-        start = history.random.choice([0, 24, 5, 18.5, history.random.randrange(200)])
+        start = history.random.choice([0, 24, 5, 18.5, 168, history.random.randrange(200)])
         end = start + history.random.choice([2, 24, 72, 101, 999])
         found = totals_of(services, start, end, now)
         assert_same(found, history.totals(start, end, now))
@@ -102,7 +103,7 @@ def test_late_and_repeated_batches_give_the_same_totals(services, send):
 
 
 def test_the_job_adds_the_hours_of_an_open_entry_as_time_passes(services, send, monkeypatch):
-    monkeypatch.setattr(totals_module, "MOST_COUNTED_ON_THE_SPOT", 0)
+    monkeypatch.setattr(totals_module, "MOST_DAYS_ON_THE_SPOT", 0)
     send(sensed(("running", 0, 10)))
     with services.database.writing() as connection:
         enter_state(connection, "lathe-1", "repair", at(8))
@@ -112,8 +113,9 @@ def test_the_job_adds_the_hours_of_an_open_entry_as_time_passes(services, send, 
         assert (found.running_h, found.repair_h, found.failures) == (8, now - 8, 1)
 
 
-def test_totals_say_when_too_many_machines_await_their_count(services, send):
-    names = [f"m{number}" for number in range(totals_module.MOST_COUNTED_ON_THE_SPOT + 1)]
+def test_totals_say_when_too_many_machines_await_their_count(services, send, monkeypatch):
+    monkeypatch.setattr(totals_module, "MOST_DAYS_ON_THE_SPOT", 2)
+    names = ["lathe-1", "lathe-2"]
     send(*(sensed(("running", 0, 10), machine=name) for name in names))
 
     def load():
@@ -131,3 +133,22 @@ def test_running_hours_take_in_overtime_and_the_crews_word(services, send):
         save_plant(connection, Plant(shifts=(Shift(start="06:00", end="14:00"),)))
         enter_state(connection, "lathe-1", "maintenance", at(3), at(5))
         assert running_hours(connection, "lathe-1", at(1), at(30)) == 17
+
+
+def test_a_stop_of_weeks_is_one_failure_before_and_after_it_is_counted(services, send):
+    send(sensed(("running", 0, 10), ("failed", 10, 500), ("running", 500, 600)))
+    for _ in range(2):
+        found = totals_of(services, 480, 600, 700)
+        assert (found.failures, found.waiting_h) == (0, 20)
+        assert totals_of(services, 0, 24, 700).stop_h == 490
+        recount(services.database, at(700))
+
+
+def test_a_new_holiday_changes_the_days_already_counted(services, send):
+    send(sensed(("running", 0, 72)))
+    recount(services.database, at(100))
+    with services.database.writing() as connection:
+        save_plant(connection, Plant(holidays=(date(2024, 3, 5),)))
+    recount(services.database, at(100))
+    found = totals_of(services, 0, 72, 100)
+    assert (found.running_h, found.off_h) == (48, 24)

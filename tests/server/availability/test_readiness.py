@@ -1,0 +1,146 @@
+import math
+import time
+
+import pytest
+
+from tests.support.server import batch, life, status
+from tests.support.states import at, sensed
+from wearline.availability import Shift
+from wearline.messages import LifeEnded, StateSpan
+from wearline.prognosis.history import History
+from wearline_server.availability.counting import recount
+from wearline_server.availability.entries import enter_state
+from wearline_server.availability.plant import Plant, save_plant
+from wearline_server.availability.present import load_present_states
+from wearline_server.availability.readiness import look_ahead
+from wearline_server.clock import HOUR
+from wearline_server.fleet.heartbeats import load_agents
+from wearline_server.fleet.machines import load_machines
+
+CURVE = ((4.0, 0.05), (8.0, 0.2), (16.0, 0.5), (40.0, 0.95))
+DAY_SHIFT = Plant(shifts=(Shift(start="06:00", end="14:00"),))
+
+
+def wearing(hours, **changes):
+    return life(status="drifting", curve=CURVE, time=at(hours), **changes)
+
+
+def outlook(services, now, mission="shift"):
+    recount(services.database, at(now))
+    with services.database.reading() as connection:
+        return look_ahead(connection, load_machines(connection), mission, at(now))
+
+
+def lathe(services, now, mission="shift"):
+    return outlook(services, now, mission).machines["lathe-1"]
+
+
+def present(services, now):
+    with services.database.reading() as connection:
+        machines, agents = load_machines(connection), load_agents(connection)
+        return load_present_states(connection, machines, agents, now)["lathe-1"]
+
+
+def change(services, function, *arguments, **options):
+    with services.database.writing() as connection:
+        function(connection, *arguments, **options)
+
+
+def test_a_sensed_state_lapses_in_silence_and_the_crews_word_does_not(services, send):
+    send(sensed(("running", 0, 9), ("failed", 9, 10)), sensed(("idle", 2, 3)))
+    assert present(services, at(10.01))[:2] == ("waiting", at(9))
+    assert present(services, at(11)).state is None
+    change(services, save_plant, DAY_SHIFT)
+    assert [present(services, at(hour)).state for hour in (11, 15)] == [None, "off"]
+    change(services, enter_state, "lathe-1", "repair", at(10), cause="belt")
+    assert present(services, at(99)) == ("repair", at(10), "belt", True)
+    assert present(services, at(9.5)).state == "waiting"
+
+
+def test_a_slow_sensor_is_given_time_for_its_next_report(services, send):
+    for end in (1, 1.25):
+        send(sensed(("running", 0, end)))
+    assert [present(services, at(now)).state for now in (1.6, 2.1)] == ["running", None]
+
+
+def test_an_offline_agent_leaves_an_unknown_state_and_a_stale_forecast(services, send, client):
+    now = time.time_ns()
+    span = StateSpan(machine="lathe-1", state="running", start=now - HOUR, end=now)
+    send(status(), batch(states=(span,)), life(status="drifting", curve=CURVE))
+    live = client.get("/api/v1/readiness", params={"mission": 16}).json()
+    assert live["stale"] == 0
+    assert live["machines"]["lathe-1"]["no_wear_out"] == pytest.approx(0.5, abs=0.01)
+    assert live["at_least"] == [1, pytest.approx(live["expected_ready"])]
+
+    send(status(online=False))
+    assert present(services, now).state is None
+    silent = client.get("/api/v1/readiness", params={"mission": "week"}).json()
+    assert silent["machines"]["lathe-1"]["stale"] == ["wear"]
+    assert silent["machines"]["lathe-1"]["up_assumed"]
+    assert silent["lines"]["A"]["stale"]
+
+
+@pytest.mark.parametrize(
+    ("usage", "unit", "survival"), [(None, "h", 0.8), (0.5, "h", 0.95), (2, "cycles", 0.5)]
+)
+def test_usage_turns_the_mission_into_wear_time(services, send, usage, unit, survival):
+    send(sensed(("running", 0, 100)), wearing(100, usage=usage, clock_unit=unit))
+    found = lathe(services, 100)
+    assert (found.readiness.no_wear_out, found.stale) == (pytest.approx(survival), ())
+
+
+def test_a_forecast_in_cycles_at_an_unknown_pace_is_not_passed_off_as_live(services, send):
+    send(sensed(("running", 0, 100)), wearing(100, clock_unit="cycles"))
+    assert lathe(services, 100).stale == ("wear",)
+
+
+def test_a_days_wear_all_falls_in_its_one_shift(services, send):
+    send(sensed(("running", 0, 14), ("idle", 14, 29)), wearing(14, usage=1 / 3))
+    change(services, save_plant, DAY_SHIFT)
+    found = outlook(services, 29)
+    assert found.mission.end == at(38)
+    assert found.machines["lathe-1"].readiness.no_wear_out == pytest.approx(0.8)
+    assert found.stale == 0
+
+
+def test_an_old_forecast_of_a_running_machine_is_stale_and_wears_on(services, send):
+    send(sensed(("running", 0, 108)), wearing(100))
+    found = lathe(services, 108)
+    assert (found.readiness.no_wear_out, found.stale) == (pytest.approx(0.5), ("wear",))
+
+
+def test_failures_that_drift_explains_are_left_out_of_the_sudden_rate(services, send):
+    for start in (0, 102, 204):
+        send(sensed(("running", start, start + 100), ("failed", start + 100, start + 102)))
+    send(sensed(("running", 306, 406)))
+    assert sudden_rate(services) == pytest.approx(3.5 / 400, rel=0.1)
+
+    # The first part failed at its limit, the second long after it, and the third while still good.
+    for started, exceeded, changed in ((0, 100, 101), (101, 150, 203), (203, None, 305)):
+        part = {"machine": "lathe-1", "parameter": "wear", "history": History((), ())}
+        send(batch(events=(LifeEnded(started=at(started), time=at(changed), **part),)))
+        if exceeded:
+            worn = life(status="exceeded", time=at(exceeded), life_started=at(started))
+            send(batch(forecasts=(worn,)))
+    send(sensed(("running", 306, 406.01)))
+    assert sudden_rate(services) == pytest.approx(1.5 / 400, rel=0.15)
+
+
+def sudden_rate(services):
+    return -math.log(lathe(services, 406.01).readiness.no_sudden_failure) / 8
+
+
+def test_a_line_names_the_machine_whose_service_helps_most(services, send, client):
+    for machine in ("saw", "lathe-1", "lathe-2"):
+        send(sensed(("running", 0, 100), machine=machine))
+    send(wearing(100, unit="saw"), life(status="exceeded", time=at(100)))
+    client.put("/api/v1/lines/A", json={"series": ["saw", {"parallel": ["lathe-1", "lathe-2"]}]})
+    found = outlook(services, 100)
+    assert found.machines["lathe-1"].readiness.chance == 0
+    assert found.lines["A"].service_first == "saw"
+    assert found.lines["A"].readiness == pytest.approx(0.8, abs=0.02)
+
+    change(services, enter_state, "lathe-2", "repair", at(99.9))
+    found = outlook(services, 100)
+    assert (found.lines["A"].readiness, found.fleet.at_least[2]) == (0, 0)
+    assert found.lines["A"].service_first in ("lathe-1", "lathe-2")
