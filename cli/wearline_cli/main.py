@@ -1,6 +1,7 @@
 """Finds the subcommand, imports only that one, and turns errors into one sentence."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -59,6 +60,9 @@ def _fail(sentence: object) -> int:
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        # Names may hold any letter, and JSON is UTF-8 whatever the locale.
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         arguments = _parse((sys.argv[1:] if words is None else words) or ["--help"])
         return arguments.run(arguments) or 0

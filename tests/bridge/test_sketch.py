@@ -1,10 +1,7 @@
 """The reference sketch, built for an Uno and run in QEMU against the real link."""
 
-import os
 import subprocess
 from pathlib import Path
-
-import pytest
 
 from tests.support.processes import Process, free_port
 from tests.support.requirements import PROJECT, program
@@ -27,8 +24,7 @@ def build(folder):
     gcc = [program("avr-gcc", "gcc-avr"), *UNO.split()]
     gcc += ["-I", CORE, "-I", ARDUINO / "variants/standard"]
     if not CORE.exists():
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("the Arduino core is missing: install the Debian package arduino-core-avr")
+        missing("the Arduino core", "arduino-core-avr")
     sketch, firmware = folder / "sketch.o", folder / "firmware.elf"
     as_in_the_ide = ["-x", "c++", "-std=gnu++11", "-include", "Arduino.h"]
     strict = ["-Wall", "-Wextra", "-Werror"]
