@@ -1,0 +1,164 @@
+"""The demo's machines: what is measured, what wears, what breaks, and how things stand at first."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from wearline.availability import State
+from wearline.reliability.structures import Block
+
+
+@dataclass(frozen=True)
+class Wear:
+    """`run_in` and `wear_out` are shares of the way to the limit; the rest is steady wear."""
+
+    part: str
+    life_h: float
+    change_min: float
+    run_in: float = 0.1
+    wear_out: float = 0.35
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    name: str
+    unit: str
+    new: float
+    limit: float
+    noise: float
+    wear: Wear | None = None
+
+    @property
+    def field(self) -> str:
+        return self.name.replace(" ", "_")
+
+    @property
+    def limits(self) -> dict[str, float]:
+        return {"upper" if self.limit > self.new else "lower": self.limit}
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    gauges: tuple[Gauge, ...]
+    mtbf_h: float
+    repair_h: Mapping[str, float]
+    """The usual length of a repair, by the cause of the sudden failure."""
+    idle_share: float = 0.15
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What a machine does from so many minutes after the opening until so many."""
+
+    state: State
+    start_min: float
+    end_min: float
+    cause: str = ""
+
+
+@dataclass(frozen=True)
+class SensorFault:
+    gauge: Gauge
+    start_min: float
+    end_min: float
+
+
+@dataclass(frozen=True)
+class MachinePlan:
+    id: str
+    name: str
+    model: Model
+    line: str
+    used: Mapping[Gauge, float]
+    """The share of each wearing part's life that has gone at the opening."""
+    scenes: tuple[Scene, ...] = ()
+    faults: tuple[SensorFault, ...] = ()
+    has_agent: bool = True
+    extra_gauges: Mapping[Gauge, float] = field(default_factory=dict)
+    """Those that its model lacks, and how many hours before the opening they were fitted."""
+
+
+GRIP = Gauge("chuck grip", "kN", 62, 40, 0.35, Wear("chuck jaws", 230, 40, 0.15, 0.2))
+INSERT = Gauge("insert wear", "mm", 0.02, 0.3, 0.002, Wear("cutting insert", 0.65, 0, 0.15, 0.35))
+FILTER = Gauge("filter pressure", "bar", 0.3, 1.5, 0.015, Wear("coolant filter", 200, 30, 0, 0.6))
+BACKLASH = Gauge("axis backlash", "µm", 6, 25, 0.25, Wear("ball screw", 4200, 300, 0.1, 0.15))
+WHEEL = Gauge("wheel diameter", "mm", 500, 430, 0.4, Wear("grinding wheel", 210, 60, 0.03, 0.05))
+BEARING = Gauge("bearing vibration", "mm/s", 1.6, 7.1, 0.07, Wear("bearings", 1500, 180, 0.04, 0.7))
+SEPARATOR = Gauge("separator pressure", "bar", 0.2, 1, 0.008, Wear("oil separator", 3000, 90, 0))
+GUIDE = Gauge("guide play", "mm", 0.05, 0.4, 0.006, Wear("blade guides", 1300, 45, 0.1, 0.15))
+SPINDLE_HEAT = Gauge("spindle temperature", "°C", 44, 70, 0.6)
+SPINDLE_SHAKE = Gauge("spindle vibration", "mm/s", 1.1, 2.8, 0.05)
+MOTOR_HEAT = Gauge("motor temperature", "°C", 58, 90, 0.7)
+
+SAW = Model("Band saw BS-300", (GUIDE,), 400, {"Broken blade": 0.7, "Vice jammed": 1.5})
+LATHE = Model(
+    "Lathe TL-250",
+    (GRIP, SPINDLE_HEAT),
+    330,
+    {"Chip conveyor jammed": 1, "Turret does not index": 3.5, "Hydraulic leak": 2.5},
+)
+GRINDER = Model(
+    "Grinder CG-320", (WHEEL, SPINDLE_HEAT), 450, {"Drive fault": 3, "Hydraulic leak": 2.5}, 0.22
+)
+MILL = Model(
+    "Mill VM-640",
+    (FILTER, BACKLASH, SPINDLE_SHAKE),
+    300,
+    {"Tool changer stuck": 2.5, "Chip conveyor jammed": 1, "Drive fault": 4},
+)
+PUMP = Model("Pump CP-40", (BEARING, MOTOR_HEAT), 900, {"Motor tripped": 1, "Seal leak": 4}, 0.05)
+COMPRESSOR = Model("Compressor SC-55", (SEPARATOR, MOTOR_HEAT), 900, {"Motor tripped": 1}, 0.08)
+
+_UNDER_REPAIR = (
+    Scene("waiting", -55, -25, "Tool changer stuck"),
+    Scene("repair", -25, 45, "Tool changer stuck"),
+)
+
+MACHINES = (
+    MachinePlan("saw-1", "Band saw", SAW, "Shafts", {GUIDE: 0.55}, has_agent=False),
+    MachinePlan("lathe-1", "Lathe 1", LATHE, "Shafts", {GRIP: 0.45}),
+    MachinePlan("lathe-2", "Lathe 2", LATHE, "Shafts", {GRIP: 0.18}, (Scene("idle", -15, 6),)),
+    # A part that lasts a few dozen minutes is the only kind whose wear can be watched.
+    MachinePlan(
+        "lathe-3",
+        "Lathe 3",
+        LATHE,
+        "Shafts",
+        {GRIP: 0.32, INSERT: 0.66},
+        extra_gauges={INSERT: 8},
+    ),
+    MachinePlan("grinder-1", "Grinder 1", GRINDER, "Shafts", {WHEEL: 0.5}),
+    MachinePlan(
+        "grinder-2",
+        "Grinder 2",
+        GRINDER,
+        "Shafts",
+        {WHEEL: 0.25},
+        faults=(SensorFault(SPINDLE_HEAT, -20, 180),),
+    ),
+    MachinePlan("mill-1", "Mill 1", MILL, "Housings", {FILTER: 0.3, BACKLASH: 0.35}),
+    MachinePlan("mill-2", "Mill 2", MILL, "Housings", {FILTER: 0.82, BACKLASH: 0.6}),
+    MachinePlan("mill-3", "Mill 3", MILL, "Housings", {FILTER: 0.48, BACKLASH: 0.2}, _UNDER_REPAIR),
+    MachinePlan(
+        "pump-1",
+        "Coolant pump 1",
+        PUMP,
+        "Utilities",
+        {BEARING: 0.55},
+        faults=(SensorFault(MOTOR_HEAT, -13_400, -13_100),),
+    ),
+    MachinePlan("pump-2", "Coolant pump 2", PUMP, "Utilities", {BEARING: 0.93}),
+    MachinePlan("compressor-1", "Compressor", COMPRESSOR, "Utilities", {SEPARATOR: 0.45}),
+)
+
+LINES = {
+    "Shafts": Block(
+        series=(
+            "saw-1",
+            Block(need=2, of=("lathe-1", "lathe-2", "lathe-3")),
+            Block(parallel=("grinder-1", "grinder-2")),
+        )
+    ),
+    "Housings": Block(need=2, of=("mill-1", "mill-2", "mill-3")),
+    "Utilities": Block(series=("compressor-1", Block(parallel=("pump-1", "pump-2")))),
+}

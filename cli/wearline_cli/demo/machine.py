@@ -1,0 +1,128 @@
+"""A simulated machine, and what its sensor board reports."""
+
+import math
+from itertools import takewhile
+from random import Random
+from typing import NamedTuple
+
+from wearline.availability import Calendar, Span, State
+from wearline_cli.demo.catalogue import Gauge, MachinePlan
+from wearline_cli.demo.roster import HISTORY, HOUR, MINUTE, roster
+from wearline_cli.demo.wear import Part
+
+NO_SENSOR = -127.0
+"""What a DS18B20 thermometer reads when its wire is off."""
+
+_BOARD_STATES: dict[State, str] = {"waiting": "FAULT", "repair": "FAULT"}
+_READINGS_IN_A_LIFE = 200
+
+
+class Report(NamedTuple):
+    state: str
+    values: dict[str, float]
+
+    def line(self) -> bytes:
+        fields = (f"{name}={value}" for name, value in {"state": self.state, **self.values}.items())
+        return f"{','.join(fields)}\r\n".encode()
+
+
+class Machine:
+    def __init__(self, plan: MachinePlan, calendar: Calendar, opening: float) -> None:
+        self.plan, self._opening, self._now = plan, opening, opening - HISTORY
+        self._chance = Random(f"readings of {plan.id}")
+        self._measured_since = dict.fromkeys(plan.model.gauges, self._now) | {
+            gauge: opening - hours * HOUR for gauge, hours in plan.extra_gauges.items()
+        }
+        past = list(takewhile(lambda span: span.start < opening, roster(plan, calendar, opening)))
+        self.parts = {
+            gauge.name: Part(
+                gauge.wear,
+                Random(f"{gauge.name} of {plan.id}"),
+                used=plan.used[gauge],
+                after_h=_running_h(past, since, opening),
+            )
+            for gauge, since in self._measured_since.items()
+            if gauge.wear
+        }
+        self._roster = roster(plan, calendar, opening)
+        self._rostered = self.doing = next(self._roster)
+        self._change: tuple[str, Span] | None = None
+        self._next_reading, self._board_state = dict(self._measured_since), ""
+        self.held = False
+        """Somebody has entered work on it in the dashboard, so it stands."""
+
+    @property
+    def gauges(self) -> list[Gauge]:
+        return list(self._measured_since)
+
+    @property
+    def is_running(self) -> bool:
+        return self.doing.state == "running" and not self.held
+
+    def advance(self, now: float) -> str | None:
+        """Go on to this moment. Returns the gauge whose part has just been changed, if any."""
+        if self.is_running:
+            for gauge, since in self._measured_since.items():
+                if gauge.wear and now > since:
+                    self.parts[gauge.name].run((now - max(self._now, since)) / HOUR)
+        self._now = now
+        while self._rostered.end <= now:
+            self._rostered = next(self._roster)
+        self.doing = self._rostered
+        if self._change is None and self.is_running:
+            self._change = self._begin_due_change()
+        if self._change is None:
+            return None
+        name, stop = self._change
+        if now < stop.end:
+            self.doing = stop
+            return None
+        self.renew(name)
+        return name
+
+    def renew(self, gauge: str) -> None:
+        self.parts[gauge].renew()
+        if self._change and self._change[0] == gauge:
+            self._change = None
+
+    def report(self, every_s: float = 0) -> Report | None:
+        """The board's news, if any. It measures only while the machine runs.
+
+        A gauge is read at most every `every_s`, unless its part would wear too far in between.
+        """
+        state = "RUN" if self.is_running else _BOARD_STATES.get(self.doing.state, "IDLE")
+        changed, self._board_state = state != self._board_state, state
+        due = [gauge for gauge, moment in self._next_reading.items() if moment <= self._now]
+        for gauge in due:
+            life_s = gauge.wear.life_h * HOUR if gauge.wear else math.inf
+            self._next_reading[gauge] = self._now + min(every_s, life_s / _READINGS_IN_A_LIFE)
+        if not (due or changed):
+            return None
+        return Report(state, {gauge.field: self.measure(gauge) for gauge in due if self.is_running})
+
+    def wake_board(self) -> None:
+        """Its next report has every gauge."""
+        self._next_reading = dict(self._measured_since)
+
+    def measure(self, gauge: Gauge) -> float:
+        minutes = (self._now - self._opening) / MINUTE
+        if any(f.gauge is gauge and f.start_min <= minutes < f.end_min for f in self.plan.faults):
+            return NO_SENSOR
+        worn = self.parts[gauge.name].worn if gauge.wear else 0.0
+        value = self._chance.gauss(gauge.new + worn * (gauge.limit - gauge.new), gauge.noise)
+        return round(value, 1 - math.floor(math.log10(gauge.noise)))
+
+    def _begin_due_change(self) -> tuple[str, Span] | None:
+        for name, part in self.parts.items():
+            if part.is_due:
+                start, wear = self._now, part.wear
+                end = start + wear.change_min * MINUTE
+                if part.worn > 1:
+                    return name, Span("repair", start, 2 * end - start, f"Worn {wear.part}")
+                return name, Span("maintenance", start, end, f"New {wear.part}")
+        return None
+
+
+def _running_h(spans: list[Span], start: float, end: float) -> float:
+    running = (span for span in spans if span.state == "running")
+    return sum(max(min(span.end, end) - max(span.start, start), 0) for span in running) / HOUR
