@@ -4,7 +4,7 @@ import subprocess
 from pathlib import Path
 
 from tests.support.processes import Process, free_port
-from tests.support.requirements import PROJECT, program
+from tests.support.requirements import PROJECT, missing, program
 from tests.support.serial_links import Listener
 
 SKETCH = PROJECT / "firmware_bridge/sketch/wearline_board/wearline_board.ino"
