@@ -1,16 +1,138 @@
 """What protects the server as a whole."""
 
-from fastapi import FastAPI
+import logging
+import shlex
+import time
+
+from fastapi import FastAPI, HTTPException, Request
+from fastapi.responses import JSONResponse
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from wearline.errors import WearlineError
+from wearline_server.access import audit
+from wearline_server.access.accounts import any_account
+from wearline_server.access.identity import Identifier
+from wearline_server.access.limits import check_address, limit_body
+from wearline_server.access.origins import check_host, check_origin, is_loopback, own_names
+from wearline_server.access.rules import NOBODY
+from wearline_server.access.throttle import Throttle
+from wearline_server.errors import StoreUnavailableError
 from wearline_server.services import Services
+
+log = logging.getLogger(__name__)
+
+PUBLIC_FILES = "/static/"
+"""The rule for styles and scripts: anyone may fetch them, since the login page needs them."""
+LOGIN_WINDOW_S = 300
+ANONYMOUS_ENTRIES_A_MINUTE = 60
+
+_READING_METHODS = ("GET", "HEAD")
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; base-uri 'none'; object-src 'none'; form-action 'self'; "
+        "frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
 
 
 def check_exposure(services: Services) -> None:
     """Refuse to listen beyond loopback while nobody has to log in."""
-    if services.settings.host not in ("127.0.0.1", "localhost", "::1"):
-        raise WearlineError("the server listens on loopback only until an account exists.")
+    settings = services.settings
+    with services.database.reading() as connection:
+        if is_loopback(settings.host) or any_account(connection):
+            return
+    # A database's URL may hold a password.
+    store = "--database URL" if settings.database else f"--data {shlex.quote(settings.data)}"
+    raise WearlineError(
+        f"with no account the server listens on loopback only, not on {settings.host}; "
+        f"make one with `wearline user add NAME {store}`."
+    )
 
 
 def install_guards(app: FastAPI, services: Services) -> None:
     """Add the middleware that every request passes."""
+    app.state.login_throttle = Throttle(LOGIN_WINDOW_S)
+    app.add_middleware(_Guards, services, Identifier(services))
+
+
+class _Guards:
+    def __init__(self, app: ASGIApp, services: Services, identifier: Identifier) -> None:
+        self._app, self._services, self._identifier = app, services, identifier
+        self._names = own_names(services.settings)
+        self._strangers = Throttle(window_s=60)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        request = Request(scope, receive)
+        request.state.actor = NOBODY
+        entry_is_due = request.method not in _READING_METHODS
+
+        async def enter(status: int) -> None:
+            nonlocal entry_is_due
+            if entry_is_due:
+                entry_is_due = False
+                await run_in_threadpool(self._audit, request, status)
+
+        async def answer(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                _add_headers(request, MutableHeaders(scope=message))
+                await enter(message["status"])
+            await send(message)
+
+        app = self._app
+        try:
+            receive = await self._admit(request)
+        except HTTPException as refusal:
+            app = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
+        try:
+            await app(scope, receive, answer)
+        except Exception:
+            await enter(500)
+            raise
+
+    async def _admit(self, request: Request) -> Receive:
+        check_host(request, self._names)
+        check_address(request)
+        if request.method not in _READING_METHODS:
+            check_origin(request, self._services.settings)
+        if not request.scope["path"].startswith(PUBLIC_FILES):
+            try:
+                identify = self._identifier.identify
+                request.state.actor = await run_in_threadpool(identify, request, time.time_ns())
+            except StoreUnavailableError:
+                request.state.outage = "The database is down, so no login can be checked."
+        return limit_body(request)
+
+    def _audit(self, request: Request, status: int) -> None:
+        actor, address = request.state.actor.name or None, audit.client_address(request)
+        allowance = {address: ANONYMOUS_ENTRIES_A_MINUTE}
+        if not actor and self._strangers.attempt(allowance, time.monotonic()):
+            return
+        action = f"{request.method} {request.scope['path']}"
+        try:
+            with self._services.database.writing() as connection:
+                audit.record(
+                    connection,
+                    time.time_ns(),
+                    actor=actor,
+                    action=action,
+                    detail=getattr(request.state, "audit_detail", ""),
+                    address=address,
+                    status=status,
+                )
+        except StoreUnavailableError as error:
+            log.warning("Not audited, as %s: %.300r by %s, %d.", error, action, actor, status)
+
+
+def _add_headers(request: Request, headers: MutableHeaders) -> None:
+    for name, value in _HEADERS.items():
+        headers.setdefault(name, value)
+    if cookie := getattr(request.state, "cookie", None):
+        headers.append("Set-Cookie", cookie)

@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
-from fastapi import Depends, Request
+from fastapi import Depends, HTTPException, Request, Security
+from fastapi.security import APIKeyCookie, HTTPBearer
+
+SESSION_COOKIE = "wearline_session"
+
+RoleName = Literal["viewer", "technician", "admin"]
 
 
 class Role(IntEnum):
@@ -20,16 +25,55 @@ class Actor:
     role: Role
 
 
+NOBODY = Actor("", Role.anyone)
+LOCAL = Actor("local", Role.admin)
+"""Whoever sits at a server that has no account yet."""
+
+
+def demand(request: Request, role: Role) -> Actor:
+    """The actor whom the guards have identified, if they have at least this role."""
+    actor: Actor = request.state.actor
+    if actor.role >= role:
+        return actor
+    if actor != NOBODY:
+        raise HTTPException(
+            403, f"This needs the role {role.name}, and yours is {actor.role.name}."
+        )
+    # With the database down, a wall screen must wait for it, and not leave for the login page.
+    if outage := getattr(request.state, "outage", None):
+        raise HTTPException(503, outage)
+    problem = "Log in, or send a valid API token as `Authorization: Bearer TOKEN`."
+    raise HTTPException(401, problem, {"WWW-Authenticate": "Bearer"})
+
+
+_TOKEN = HTTPBearer(scheme_name="token", description="From `wearline token`.", auto_error=False)
+_SESSION = APIKeyCookie(
+    name=SESSION_COOKIE,
+    scheme_name="session",
+    description="From `POST /api/v1/login`. A change also needs `X-Requested-With: wearline`.",
+    auto_error=False,
+)
+
+
 @dataclass(frozen=True)
 class Requires:
     role: Role
 
-    def __call__(self, request: Request) -> Actor:
-        actor = request.state.actor = Actor("local", Role.admin)
-        return actor
+    # The unused arguments put both ways to log in into OpenAPI.
+    async def __call__(
+        self,
+        request: Request,
+        _token: Annotated[object, Depends(_TOKEN)],
+        _session: Annotated[object, Depends(_SESSION)],
+    ) -> Actor:
+        return demand(request, self.role)
 
 
-Anyone = Annotated[Actor, Depends(Requires(Role.anyone))]
-Viewer = Annotated[Actor, Depends(Requires(Role.viewer))]
-Technician = Annotated[Actor, Depends(Requires(Role.technician))]
-Admin = Annotated[Actor, Depends(Requires(Role.admin))]
+async def whoever(request: Request) -> Actor:
+    return demand(request, Role.anyone)
+
+
+Anyone = Annotated[Actor, Depends(whoever)]
+Viewer = Annotated[Actor, Security(Requires(Role.viewer), scopes=["viewer"])]
+Technician = Annotated[Actor, Security(Requires(Role.technician), scopes=["technician"])]
+Admin = Annotated[Actor, Security(Requires(Role.admin), scopes=["admin"])]

@@ -2,43 +2,95 @@
 
 import asyncio
 import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+import ssl
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from pathlib import Path
 
-from amqtt.broker import Broker
-from amqtt.errors import BrokerError
+from anyio.from_thread import start_blocking_portal
 
-from wearline.errors import WearlineError
+from wearline.errors import InputError, WearlineError
+from wearline_server.access.origins import is_loopback
+from wearline_server.mqtt.exchange import Exchange
 from wearline_server.mqtt.link import BrokerAddress
+from wearline_server.mqtt.reception import LOGIN_WITHIN_S, Reception
+from wearline_server.mqtt.roster import SERVER_USERNAME, Roster
 from wearline_server.services import Services
+from wearline_server.settings import Settings
 
 
 @contextmanager
 def embedded_broker(services: Services) -> Iterator[BrokerAddress]:
     """Yield the address, with credentials, at which the server itself connects."""
-    host, port = services.settings.host, services.settings.broker_port
+    # amqtt also logs whole packets, passwords included.
     for noisy in ("amqtt", "transitions"):
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
+    roster = Roster(services.database, on_loopback=is_loopback(services.settings.host))
+    with (
+        start_blocking_portal() as portal,
+        portal.wrap_async_context_manager(_running(services.settings, roster)) as port,
+    ):
+        yield BrokerAddress("127.0.0.1", port, SERVER_USERNAME, roster.server_password)
 
-    async def start() -> Broker:
-        plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
-        listeners = {"default": {"type": "tcp", "bind": f"{host}:{port}"}}
-        broker = Broker({"listeners": listeners, "plugins": plugins})
-        await broker.start()
-        return broker
 
-    loop = asyncio.new_event_loop()
-    threading.Thread(target=loop.run_forever, name="broker", daemon=True).start()
+@asynccontextmanager
+async def _running(settings: Settings, roster: Roster) -> AsyncIterator[int]:
+    exchange = Exchange()
+    reception = Reception(roster, exchange)
+    async with AsyncExitStack() as stack:
+        await exchange.start()
+        stack.push_async_callback(exchange.shutdown)
+        stack.push_async_callback(_send_away, reception)
+        stack.callback((await _listen(settings, reception)).close)
+        # The server's own door: it could not verify a certificate that is made out to another name.
+        own = await asyncio.start_server(reception.receive, "127.0.0.1", 0)
+        stack.callback(own.close)
+        stack.callback(asyncio.create_task(reception.enforce_revocations()).cancel)
+        yield own.sockets[0].getsockname()[1]
+
+
+async def _send_away(reception: Reception) -> None:
+    with suppress(TimeoutError):
+        await asyncio.wait_for(reception.send_everyone_away(), 10)
+
+
+async def _listen(settings: Settings, reception: Reception) -> asyncio.Server:
+    host, port, tls = settings.host, settings.broker_port, _tls_context(settings)
     try:
-        broker = asyncio.run_coroutine_threadsafe(start(), loop).result()
-    except BrokerError as error:
+        return await asyncio.start_server(
+            reception.receive,
+            host,
+            port,
+            backlog=1024,
+            ssl=tls,
+            ssl_handshake_timeout=LOGIN_WITHIN_S if tls else None,
+        )
+    except OSError as error:
+        reason = os.strerror(error.errno or 0).lower()
         raise WearlineError(
-            f"the embedded broker cannot listen on {host}:{port}; if a broker already runs there, "
-            f"use it with --broker mqtt://{host}:{port}, or else choose another --broker-port."
+            f"the embedded broker cannot listen on {host}:{port} ({reason}); choose another "
+            "--broker-port, or use a broker that already runs with --broker mqtt://HOST:PORT."
         ) from error
+
+
+def _tls_context(settings: Settings) -> ssl.SSLContext | None:
+    if not settings.tls_cert:
+        if settings.tls_key:
+            raise InputError("--tls-key needs its certificate, in --tls-cert.")
+        return None
+    for flag, file in (("--tls-cert", settings.tls_cert), ("--tls-key", settings.tls_key)):
+        try:
+            if file:
+                Path(file).read_bytes()
+        except OSError as error:
+            raise InputError(f"{flag} {file} cannot be read: {error.strerror}.") from error
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:
-        yield BrokerAddress(host, port)
-    finally:
-        asyncio.run_coroutine_threadsafe(broker.shutdown(), loop).result(timeout=20)
-        loop.call_soon_threadsafe(loop.stop)
+        # An empty passphrase keeps OpenSSL from asking on the terminal.
+        context.load_cert_chain(settings.tls_cert, settings.tls_key or None, password="")
+    except ssl.SSLError as error:
+        raise InputError(
+            "--tls-cert and --tls-key must be a matching pair of PEM files, with no passphrase."
+        ) from error
+    return context

@@ -12,8 +12,9 @@ from wearline_server.web.static_files import mount_static_files
 
 
 def create_app(services: Services, subjects: Sequence[Subject]) -> FastAPI:
-    # FastAPI's own documentation pages load their scripts from the internet.
-    app = FastAPI(title="Wearline", version=__version__, docs_url=None, redoc_url=None)
+    # FastAPI's own documentation pages load their scripts from the internet, and its
+    # /openapi.json would have no rule; the access subject serves that.
+    app = FastAPI(title="Wearline", version=__version__, openapi_url=None)
     app.state.services = services
     for subject in subjects:
         for router in subject.routers:

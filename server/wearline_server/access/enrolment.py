@@ -1,0 +1,53 @@
+"""Logins to the broker: an agent's is confined to its own topics, and a reader's cannot publish."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel
+from sqlalchemy import Connection
+
+from wearline.names import check_name
+from wearline.topics import ROOT
+from wearline_server.access.hashing import digest, new_secret
+from wearline_server.access.named import add_named, change_named, remove_named
+from wearline_server.access.tables import enrolments
+from wearline_server.clock import to_datetime
+
+Kind = Literal["agent", "reader"]
+
+
+class Enrolment(BaseModel):
+    name: str
+    kind: Kind
+    created: datetime
+
+
+def broker_username(name: str) -> str:
+    """A colon, as in a MAC address, would end the name in Mosquitto's password file."""
+    return name.replace("%", "%25").replace(":", "%3A")
+
+
+def own_topics(agent: str) -> str:
+    """How each of an agent's topics begins."""
+    return f"{ROOT}/{agent}/"
+
+
+def new_broker_password() -> str:
+    return new_secret("wlb")
+
+
+def enrol(connection: Connection, name: str, kind: Kind, now: int, *, replace: bool = False) -> str:
+    """Return the password, which is not kept."""
+    password = new_broker_password()
+    store = change_named if replace else add_named
+    store(connection, enrolments, check_name(name), kind=kind, digest=digest(password), created=now)
+    return password
+
+
+def revoke_enrolment(connection: Connection, name: str) -> None:
+    remove_named(connection, enrolments, check_name(name))
+
+
+def load_enrolments(connection: Connection) -> list[Enrolment]:
+    rows = connection.execute(enrolments.select().order_by(enrolments.c.name))
+    return [Enrolment(name=r.name, kind=r.kind, created=to_datetime(r.created)) for r in rows]
