@@ -3,17 +3,19 @@
 import time
 from collections.abc import Iterable
 from typing import Annotated, Literal
-from urllib.parse import urlsplit
 
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse
 from sqlalchemy import select
 
+from wearline.messages import Life
 from wearline.tables import natural_order
+from wearline_server.access.handout import broker_url
 from wearline_server.access.rules import Viewer
 from wearline_server.availability.strips import load_strip
 from wearline_server.availability.timelines import Period
 from wearline_server.clock import DAY, HOUR, to_datetime
+from wearline_server.crew.panel import load_panel
 from wearline_server.dashboard import horizon
 from wearline_server.dashboard.agents import agent_views
 from wearline_server.dashboard.survey import MissionChoice, Survey, recent_figures
@@ -88,12 +90,14 @@ def machine_page(
     _: Viewer,
     chosen: Annotated[Range, Query(alias="range")] = "part",
 ) -> HTMLResponse:
-    now, back = time.time_ns(), _LOOKING_BACK.get(chosen)
+    now = time.time_ns()
+    strip_period = Period(now - _LOOKING_BACK.get(chosen, _USUAL_STRIP), now)
     with server.database.reading() as connection:
         machine = load_machine(connection, machine_id)
         survey = Survey.around(connection, machine, now)
         recent = recent_figures(connection, [machine_id], now)
-        strip = load_strip(connection, machine_id, Period(now - (back or _USUAL_STRIP), now))
+        crew = load_panel(connection, machine)
+        strip = load_strip(connection, machine_id, strip_period)
     return render(
         request,
         "dashboard/machine.html",
@@ -102,9 +106,13 @@ def machine_page(
         survey=survey,
         recent=recent,
         strip=strip,
+        crew=crew,
         alerts=survey.alerts.get(machine_id, []),
         range=chosen,
-        range_start=back and to_datetime(now - back),
+        starts={
+            name: to_datetime(max(_chart_start(chosen, parameter.life, now), 0))
+            for name, parameter in machine.parameters.items()
+        },
     )
 
 
@@ -126,19 +134,19 @@ def agents_page(
     )
 
 
+def _chart_start(chosen: Range, life: Life | None, now: int) -> int:
+    if chosen == "part" and life:
+        # A little of the part before it shows the step that the change made.
+        return life.life_started - (life.time - life.life_started) // 12
+    return now - _LOOKING_BACK.get(chosen, now)
+
+
 def _found(search: str, texts: Iterable[str]) -> bool:
     haystack = " ".join(texts).casefold()
     return all(word in haystack for word in search.casefold().split())
 
 
 def _server_facts(server: Services, request: Request) -> dict[str, object]:
-    settings = server.settings
-    if settings.broker:
-        url = urlsplit(settings.broker)
-        broker = f"{url.scheme}://{url.netloc.rpartition('@')[2]}"
-    else:
-        host = request.url.hostname or settings.host
-        host = f"[{host}]" if ":" in host else host
-        broker = f"{'mqtts' if settings.tls_cert else 'mqtt'}://{host}:{settings.broker_port}"
+    broker = broker_url(server.settings, request.headers.get("host", ""))
     problems = {part: problem for part, problem in server.health.parts().items() if problem}
     return {"broker": broker, "problems": problems}

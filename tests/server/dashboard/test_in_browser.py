@@ -82,6 +82,15 @@ def test_an_open_dialog_outlasts_a_refresh_and_saves_its_change(page, visit, sen
     expect(page.get_by_role("dialog")).to_be_hidden()
 
 
+def test_a_field_shows_what_was_saved_from_it(page, visit):
+    visit("/settings/alerts")
+    field = page.locator("[name=offline_after_min]")
+    field.fill("7")
+    field.press("Enter")
+    expect(page.locator("#toast")).not_to_be_empty()
+    expect(field).to_have_value("7")
+
+
 def test_a_refused_form_says_why_beside_its_fields(page, visit):
     page.allowed_errors.append("422")
     visit("/")

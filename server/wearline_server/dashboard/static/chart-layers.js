@@ -15,6 +15,10 @@ class Painter {
     return this.plot.valToPos(value, "y", true);
   }
 
+  inSight(x) {
+    return x >= this.box.left && x <= this.box.left + this.box.width;
+  }
+
   trace(path) {
     return path.times.map((time, at) => [this.x(time), this.y(path.values[at])]);
   }
@@ -52,20 +56,20 @@ class Painter {
     });
   }
 
-  // Writes text centred on x but inside the chart, unless it would run into one of `taken`.
-  label(text, x, y, colour, taken = []) {
+  // Writes text from x on, or further left if it would pass `edge`, and returns where it began.
+  // Text that would then begin before `start` is left out.
+  label(text, x, y, colour, { start = this.box.left, edge = this.box.left + this.box.width } = {}) {
     const settings = { font: this.font, fillStyle: this.colour(colour), textAlign: "left", textBaseline: "middle" };
+    let left;
     this.clipped(settings, (canvas) => {
-      const { width } = canvas.measureText(text);
-      const [least, most] = [this.box.left + this.em / 2, this.box.left + this.box.width - this.em / 2];
-      const left = Math.max(Math.min(x - width / 2, most - width), least);
-      if (taken.some(([from, to]) => left < to + this.em && left + width > from - this.em)) return;
-      taken.push([left, left + width]);
-      canvas.fillText(text, left, y);
+      left = Math.min(x, edge - canvas.measureText(text).width - this.em * 0.7);
+      if (left >= start) canvas.fillText(text, left, y);
     });
+    return left;
   }
 }
 
+// Each limit, with the direction on the screen in which it is passed.
 function limits({ upper, lower }) {
   return [[upper, -1], [lower, 1]].filter(([limit]) => limit !== null);
 }
@@ -76,7 +80,6 @@ export function drawBackground(plot, scene, pen) {
   const { left, top, width, height } = plot.bbox;
   for (const [limit, outward] of limits(scene)) {
     const [y, edge] = [painter.y(limit), outward < 0 ? top : top + height];
-    if (y < top === outward < 0 && (y < top || y > top + height)) continue;
     painter.area([[left, y], [left + width, y], [left + width, edge], [left, edge]], "critical", 0.07);
   }
   if (!scene.fan.length) return;
@@ -101,32 +104,39 @@ export function drawPeaks(plot, scene, pen) {
   });
 }
 
-// Part changes, the limits, the likeliest path, and the dates at which the paths meet the limit.
 export function drawForeground(plot, scene, pen) {
   const painter = new Painter(plot, pen);
-  const { left, top, width, height } = plot.bbox;
-  const inSight = (x) => x >= left && x <= left + width;
-  const changeLabels = [];
-  for (const x of scene.changes.map((time) => painter.x(time)).filter(inSight).reverse()) {
-    painter.line([[x, top], [x, top + height]], "muted", 1, [2, 3]);
-    painter.label("New part", x + 2.6 * painter.em, top + height / 2, "muted", changeLabels);
+  drawChanges(painter, scene);
+  for (const [limit, outward] of limits(scene)) drawLimit(painter, scene, limit, outward);
+}
+
+function drawChanges(painter, { changes, upper, lower }) {
+  const { top, height } = painter.box;
+  const from = upper === null ? top : Math.max(painter.y(upper), top);
+  const to = lower === null ? top + height : Math.min(painter.y(lower), top + height);
+  const marks = changes.map((time) => painter.x(time)).filter((x) => painter.inSight(x));
+  for (const [at, x] of marks.entries()) {
+    painter.line([[x, from], [x, to]], "muted", 1, [2, 3]);
+    painter.label("New part", x + painter.em / 2, (from + to) / 2, "muted", { start: x, edge: marks[at + 1] });
   }
-  const taken = { [-1]: [], 1: [] };
-  const beyond = (limit, outward) => painter.y(limit) + outward * painter.em * 1.05;
-  for (const [limit, outward] of limits(scene)) {
-    painter.line([[left, painter.y(limit)], [left + width, painter.y(limit)]], "critical", 1);
-    painter.label(`Limit ${scene.asNumber(limit)}`, left, beyond(limit, outward), "critical", taken[outward]);
-  }
-  const colour = scene.stale ? "muted" : "accent";
-  const likely = scene.fan.find(({ chance }) => chance === 0.5);
-  if (likely) painter.line(painter.trace(likely), colour, 1.5, [5, 4]);
-  for (const { chance, times, values } of scene.fan) {
-    const [x, limit] = [painter.x(times.at(-1)), values.at(-1)];
-    if (!inSight(x) || chance > 0.5) continue;
-    const outward = limit > values[0] ? -1 : 1;
-    const text = `${chance < 0.5 ? "At worst" : "Likely"} ${scene.asDate(times.at(-1))}`;
-    const shift = (chance < 0.5 ? -1 : 1) * painter.em * 0.2 * text.length;
-    painter.dot(x, painter.y(limit), chance < 0.5 ? "critical" : colour);
-    painter.label(text, x + shift, beyond(limit, outward), "text", taken[outward]);
+}
+
+// With the likeliest path to it, and the dates at which the forecast meets it.
+function drawLimit(painter, scene, limit, outward) {
+  const { box, em } = painter;
+  const y = painter.y(limit);
+  const beyond = y + outward * em * 1.05;
+  const name = `Limit ${scene.asNumber(limit)}`;
+  painter.line([[box.left, y], [box.left + box.width, y]], "critical", 1);
+  painter.label(name, box.left + em / 2, beyond, "critical");
+  const room = { start: box.left + em * (1 + 0.55 * name.length) };
+  for (const [chance, words, colour] of [[0.5, "Likely", scene.stale ? "muted" : "accent"], [0.05, "At worst", "critical"]]) {
+    const path = scene.fan.find((each) => each.chance === chance);
+    if (!path || Math.sign(path.values[0] - path.values.at(-1)) !== outward) continue;
+    const end = path.times.at(-1);
+    if (chance === 0.5) painter.line(painter.trace(path), colour, 1.5, [5, 4]);
+    if (!painter.inSight(painter.x(end))) continue;
+    painter.dot(painter.x(end), y, colour);
+    room.edge = painter.label(`${words} ${scene.asDate(end)}`, painter.x(end) - 3 * em, beyond, "text", room);
   }
 }

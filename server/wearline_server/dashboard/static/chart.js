@@ -54,13 +54,8 @@ class Chart {
   }
 
   update() {
-    const { chart, range } = this.element.dataset;
-    if (range !== this.range) {
-      this.range = range;
-      this.zoomTo(null);
-    } else if (chart !== this.loaded && !this.zoom && performance.now() > this.restUntil) {
-      this.load();
-    }
+    const outdated = this.element.dataset.chart !== this.loaded;
+    if (outdated && !this.zoom && performance.now() >= this.restUntil) this.load();
   }
 
   async load() {
@@ -143,7 +138,7 @@ class Chart {
     const layer = (paint) => (plot) => paint(plot, this.scene, pen);
     return {
       ...this.size(),
-      padding: [4, 2, 0, 0],
+      padding: [4, 0, 0, 0],
       legend: { show: false },
       tzDate: (time) => uPlot.tzDate(new Date(time * 1000), timeZone),
       cursor: { y: false, drag: { setScale: false, dist: 8 }, bind: { dblclick: () => null } },
@@ -153,7 +148,10 @@ class Chart {
           ...axis,
           size: em * 2.2,
           space: em * 6,
-          values: (_plot, times, _axis, _space, step) => times.map((time) => timeLabel(time, step)),
+          values: ({ scales }, times, _axis, space, step) => {
+            const lastThatFits = scales.x.max - (2.4 * em * step) / space;
+            return times.map((time) => (time > lastThatFits ? "" : timeLabel(time, step)));
+          },
         },
         {
           ...axis,

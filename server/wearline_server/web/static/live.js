@@ -19,6 +19,7 @@ const clock = new Intl.DateTimeFormat("en-GB", {
 });
 let updated = new Date();
 let latestRequest = 0;
+let everythingWanted = false;
 
 export function logIn() {
   location.assign(`/login?next=${encodeURIComponent(location.pathname + location.search)}`);
@@ -27,6 +28,7 @@ export function logIn() {
 // With `everything`, all of <main> is brought up to date, not only the marked regions.
 export async function refresh({ everything = false } = {}) {
   const request = ++latestRequest;
+  everythingWanted ||= everything;
   let response, html;
   try {
     const headers = { Accept: "text/html" };
@@ -35,19 +37,24 @@ export async function refresh({ everything = false } = {}) {
   } catch {
     return showLost("The server does not answer.");
   }
-  if (request !== latestRequest && !everything) return;
+  if (request !== latestRequest) return;
   if (response.redirected) return location.assign(response.url);
   if (response.status === 401) return logIn();
   if (response.status >= 500) return showLost("The server cannot give fresh data.");
   if (document.querySelector("[data-retry]") || response.status === 404) return location.reload();
   if (!response.ok) return showLost("The server refuses this page.");
-  show(new DOMParser().parseFromString(html, "text/html"), everything);
+  show(new DOMParser().parseFromString(html, "text/html"));
 }
 
-function show(page, everything) {
+function show(page) {
+  // A wall screen stays open across upgrades, and must not go on with the old scripts.
+  const [ours, theirs] = [document, page].map(({ documentElement }) => documentElement.dataset);
+  const outdated = ours.version !== theirs.version || ours.zone !== theirs.zone;
+  if (outdated && !document.querySelector("dialog[open], form[data-edited]")) return location.reload();
   const marked = (root) => [...root.querySelectorAll("[data-live]")];
   const ids = (root) => marked(root).map(({ id }) => id).join();
-  const whole = everything || ids(page) !== ids(document);
+  const whole = everythingWanted || ids(page) !== ids(document);
+  everythingWanted = false;
   const main = document.querySelector("main");
   const regions = marked(document).filter((region) => !whole || !main.contains(region));
   for (const region of whole ? [main, ...regions] : regions) {

@@ -1,15 +1,12 @@
 // Makes an element match a newer copy of itself, touching only what differs, so that focus,
 // selection and scrolling survive. Give rows an id, and they are followed when their order changes.
 
-const FIELDS = "input, select, textarea";
-
 export function morph(old, fresh) {
   if (old.nodeType !== Node.ELEMENT_NODE) {
     if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
     return;
   }
   if (old.matches("dialog[open], [data-keep], form[data-edited]") || old.isEqualNode(fresh)) return;
-  if (old.matches(FIELDS) && old === document.activeElement) return;
   if (old.matches("details")) fresh.open = old.open;
   for (const { name } of [...old.attributes]) {
     if (!fresh.hasAttribute(name)) old.removeAttribute(name);
