@@ -74,6 +74,8 @@ class MachinePlan:
     scenes: tuple[Scene, ...] = ()
     faults: tuple[SensorFault, ...] = ()
     has_agent: bool = True
+    unreported_h: float = 0
+    """For so long before the opening, the crew has forgotten to name the parts that it changed."""
     extra_gauges: Mapping[Gauge, float] = field(default_factory=dict)
     """Those that its model lacks, and how many hours before the opening they were fitted."""
 
@@ -117,15 +119,23 @@ _UNDER_REPAIR = (
 MACHINES = (
     MachinePlan("saw-1", "Band saw", SAW, "Shafts", {GUIDE: 0.55}, has_agent=False),
     MachinePlan("lathe-1", "Lathe 1", LATHE, "Shafts", {GRIP: 0.45}),
-    MachinePlan("lathe-2", "Lathe 2", LATHE, "Shafts", {GRIP: 0.18}, (Scene("idle", -15, 6),)),
+    MachinePlan(
+        "lathe-2",
+        "Lathe 2",
+        LATHE,
+        "Shafts",
+        {GRIP: 0.18},
+        (Scene("idle", -15, 6),),
+        unreported_h=120,
+    ),
     # A part that lasts a few dozen minutes is the only kind whose wear can be watched.
     MachinePlan(
         "lathe-3",
         "Lathe 3",
         LATHE,
         "Shafts",
-        {GRIP: 0.32, INSERT: 0.66},
-        extra_gauges={INSERT: 8},
+        {GRIP: 0.32, INSERT: 0.75},
+        extra_gauges={INSERT: 5},
     ),
     MachinePlan("grinder-1", "Grinder 1", GRINDER, "Shafts", {WHEEL: 0.5}),
     MachinePlan(

@@ -1,36 +1,102 @@
-"""The simulated crew, who enter what people would enter in the dashboard."""
+"""The simulated crew, who enter what people would enter, and make room for a viewer who does."""
 
-from dataclasses import replace
+from contextlib import suppress
 
-from wearline.availability import DOWN
-from wearline_cli.demo.machine import Machine
-from wearline_server.availability.entries import Entry, correct_state, enter_state
+from sqlalchemy import Connection
+
+from wearline.availability import DOWN, Span
+from wearline_cli.demo.machine import STOPS, Machine
+from wearline_cli.demo.roster import DAY
 from wearline_server.availability.timelines import nanoseconds
+from wearline_server.crew import work as log
+from wearline_server.crew.gauges import enter_reading
+from wearline_server.crew.replacements import load_statements
+from wearline_server.errors import ConflictError
 from wearline_server.services import Services
+from wearline_server.telemetry.store import Channel
 
 NAME = "Simulated crew"
+_GAUGE_ROUND_S = 2 * DAY
 
 
 class Crew:
-    def __init__(self) -> None:
-        self._open: dict[str, Entry] = {}
+    """Keeps one machine and its log in step, in both directions."""
 
-    def follow(self, services: Services, machine: Machine, now: float) -> None:
-        doing, entry = machine.doing, self._open.get(machine.plan.id)
-        work = doing.state if doing.state in (*DOWN, "maintenance") else None
-        if work == (entry and entry.state):
+    def __init__(self, machine: Machine) -> None:
+        self._machine, self._id = machine, machine.plan.id
+        self._stop: Span | None = None
+        """What its own open entry is about."""
+        self._replacements: dict[str, list[str]] = {}
+        """By gauge, the ids of those that the machine has had, oldest first."""
+        self._next_gauge_round = 0.0
+
+    def write_log(self, services: Services, now: float, changed: str | None) -> None:
+        """Enter what the machine has begun or ceased to do, and the part that was `changed`."""
+        machine, time = self._machine, nanoseconds(now)
+        stop = machine.doing if machine.doing.state in STOPS else None
+        if changed or stop != self._stop:
+            replaced = [changed] if changed and not machine.has_unreported_changes else []
+            # The viewer may have made an entry this very moment, which then holds.
+            with suppress(ConflictError), services.database.writing() as connection:
+                self._enter(connection, stop, replaced, time)
+                self._stop = stop
+                for gauge in replaced:
+                    self._replacements[gauge] = self._load_replacements(connection)[gauge]
+        if not machine.plan.has_agent and now >= self._next_gauge_round:
+            self._next_gauge_round = now + _GAUGE_ROUND_S
+            self._read_gauges(services, time)
+
+    def read_log(self, connection: Connection) -> None:
+        """Make the machine follow what the viewer has entered."""
+        machine = self._machine
+        latest = log.load_log(connection, self._id, most=1)
+        is_open = any(work.finished is None and not work.withdrawn for work in latest)
+        if self._stop and not is_open:
+            self._stop = None
+            machine.end_stop()
+        machine.held = is_open and not self._stop
+        before, self._replacements = self._replacements, self._load_replacements(connection)
+        for gauge in before.keys() | self._replacements.keys():
+            known, entered = before.get(gauge, []), self._replacements.get(gauge, [])
+            if known and known[-1] not in entered:
+                machine.undo_renewal(gauge)
+            if entered and entered[-1] not in known:
+                machine.renew(gauge)
+
+    def _load_replacements(self, connection: Connection) -> dict[str, list[str]]:
+        return {
+            gauge: [each.id for each in entries if each.work and not each.withdrawn]
+            for (_, gauge), entries in load_statements(connection, [self._id]).items()
+        }
+
+    def _enter(
+        self, connection: Connection, stop: Span | None, replaced: list[str], time: int
+    ) -> None:
+        before, name = self._stop, self._id
+        if before and stop and (before.state, stop.state) == ("waiting", "repair"):
+            log.start_work(connection, name, time, now=time, author=NAME)
             return
-        with services.database.writing() as connection:
-            if entry:
-                correct_state(
-                    connection, replace(self._open.pop(entry.machine), end=nanoseconds(now))
-                )
-            if work:
-                self._open[machine.plan.id] = enter_state(
-                    connection,
-                    machine.plan.id,
-                    work,
-                    nanoseconds(now),
-                    cause=doing.cause,
-                    author=NAME,
+        if before:
+            log.finish_work(connection, name, time, now=time, replaced=replaced, author=NAME)
+        elif replaced:
+            at_once = log.Work(
+                machine=name, started=time, finished=time, replaced=replaced, author=NAME
+            )
+            log.save_work(connection, at_once, time)
+        if stop:
+            work = log.Work(
+                machine=name,
+                failed=time if stop.state in DOWN else None,
+                started=None if stop.state == "waiting" else time,
+                note=stop.cause,
+                author=NAME,
+            )
+            log.save_work(connection, work, time)
+
+    def _read_gauges(self, services: Services, time: int) -> None:
+        for gauge in self._machine.gauges:
+            channel, value = Channel(self._id, gauge.name), self._machine.measure(gauge)
+            with services.database.writing() as connection:
+                enter_reading(
+                    connection, services.telemetry, channel, time, value, now=time, author=NAME
                 )

@@ -11,4 +11,4 @@ class Floor:
         self.opening = opening
         self.calendar = shift_calendar(opening, zone)
         self.machines = [Machine(plan, self.calendar, opening) for plan in MACHINES]
-        self.crew = Crew()
+        self.crews = {machine: Crew(machine) for machine in self.machines}

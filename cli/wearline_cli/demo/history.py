@@ -1,6 +1,6 @@
 """The past: the agents' core on a simulated clock, and its batches through the server's ingest."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Self
 
@@ -8,25 +8,29 @@ from wearline.messages import Replacements, decode
 from wearline.topics import parse_topic, topic
 from wearline_agent import Config, Recorder
 from wearline_bridge import Frame
-from wearline_cli.demo.catalogue import LINES
+from wearline_cli.demo.crew import NAME
 from wearline_cli.demo.floor import Floor
-from wearline_cli.demo.roster import HISTORY, HOUR, MINUTE
+from wearline_cli.demo.machine import Machine
+from wearline_cli.demo.roster import DAY, HISTORY, HOUR, MINUTE
+from wearline_cli.demo.set_up import set_up_plant
+from wearline_server.alerts.actions import active_alerts, answer, needs_an_answer
 from wearline_server.alerts.look import Hearing
 from wearline_server.alerts.watch import update_alerts
 from wearline_server.availability.counting import recount
-from wearline_server.availability.lines import save_line
-from wearline_server.availability.plant import Plant, save_plant
 from wearline_server.availability.timelines import nanoseconds
-from wearline_server.fleet.tables import machines
+from wearline_server.crew.priors import update_priors
 from wearline_server.ingest.intake import Intake
 from wearline_server.mqtt.link import Incoming
 from wearline_server.mqtt.retained import retained_messages
 from wearline_server.services import Services
 
-_REPORT_S = 20 * MINUTE
-_ROUND_S = 12 * HOUR
-_COARSE_STEP_S, _FINE_STEP_S = 5 * MINUTE, 15
-_FINE_FOR_S = 8 * HOUR
+_REPORT_S = 30 * MINUTE
+_COARSE_STEP_S, _FINE_STEP_S = 10 * MINUTE, 15
+_FINE_FOR_S = 5 * HOUR
+_LEARNING_DAYS = (14, 0)
+"""Before the opening. Learning after each replacement, as a server does, would double the wait."""
+_ANSWER_AFTER_S = 25 * MINUTE
+_BETWEEN_LOOKS_S = 10 * MINUTE
 
 
 class History:
@@ -35,13 +39,14 @@ class History:
     def __init__(self, floor: Floor, configs: Sequence[Config]) -> None:
         self._floor, self.now = floor, floor.opening - HISTORY
         self._recorders: dict[str, Recorder] = {}
+        self._relayed: dict[str, bytes] = {}
         with ExitStack() as stack:
             for config in configs:
                 recorder = Recorder(config, monotonic=self.now, system_time=nanoseconds(self.now))
                 self._recorders[config.agent.id] = stack.enter_context(recorder)
                 recorder.hear_server_time(self.now, nanoseconds(self.now))
             self._resources = stack.pop_all()
-        self._agent_of = {m.id: config.agent.id for config in configs for m in config.machines}
+        self._recorder_of = {m: r for r in self._recorders.values() for m in r.monitor.machines}
 
     def __enter__(self) -> Self:
         return self
@@ -49,52 +54,56 @@ class History:
     def __exit__(self, *_: object) -> None:
         self._resources.close()
 
-    def set_up_plant(self, services: Services) -> None:
-        """What an admin does on the first day, once the agents have registered their machines."""
-        self._deliver(services, self._recorders)
-        calendar = self._floor.calendar
+    def begin(self, services: Services) -> None:
+        """The agents register their machines, and an admin sets up the rest."""
+        self._deliver(services)
         with services.database.writing() as connection:
-            for plan in (m.plan for m in self._floor.machines if not m.plan.has_agent):
-                labels = {"name": plan.name, "model": plan.model.name, "line": plan.line}
-                connection.execute(machines.insert().values(id=plan.id, **labels))
-            save_plant(connection, Plant(calendar.timezone, calendar.shifts))
-            for name, block in LINES.items():
-                save_line(connection, name, block)
+            set_up_plant(connection, self._floor, nanoseconds(self.now))
 
-    def rounds(self) -> list[float]:
-        start = self._floor.opening - HISTORY
-        return [start + passed for passed in range(_ROUND_S, HISTORY + 1, _ROUND_S)]
+    def days(self) -> list[float]:
+        """The end of each. The last is the opening."""
+        return [self._floor.opening - left for left in range(HISTORY - DAY, -1, -DAY)]
 
-    def play_round(self, services: Services, end: float) -> None:
+    def play_day(self, services: Services, end: float) -> None:
+        """Play, deliver, and do what the server's jobs would have done meanwhile."""
         self.play(services, end)
-        self._deliver(services, self._recorders)
-        now = nanoseconds(end)
-        update_alerts(services.database, now, Hearing(since=0))
-        if end >= self._floor.opening:
+        now, days_left = nanoseconds(end), round((self._floor.opening - end) / DAY)
+        if days_left in _LEARNING_DAYS:
+            self._deliver(services)
+            update_priors(services.database, now)
+            self._relay(services)
+        self._deliver(services)
+        _watch_alerts(services, now)
+        if days_left <= 0:
             recount(services.database, now)
 
     def play(self, services: Services, end: float) -> None:
+        """What the agents have not delivered by the end stays in their spools."""
         while self.now < end:
             fine = self.now >= self._floor.opening - _FINE_FOR_S
             self.now = min(self.now + (_FINE_STEP_S if fine else _COARSE_STEP_S), end)
-            for machine in self._floor.machines:
-                name = machine.plan.id
-                machine.advance(self.now)
-                self._floor.crew.follow(services, machine, self.now)
+            for machine, crew in self._floor.crews.items():
+                changed = machine.advance(self.now)
+                crew.write_log(services, self.now, changed)
                 if self.now == end:
                     machine.wake_board()
-                if name in self._agent_of and (report := machine.report(_REPORT_S)):
-                    monitor = self._recorders[self._agent_of[name]].monitor
-                    monitor.take(
-                        name, [Frame(self.now, report.values, {}, {"state": report.state})]
-                    )
-                    monitor.tick(self.now)
+                if recorder := self._recorder_of.get(machine.plan.id):
+                    if changed:
+                        # What was forecast for the old part at its end belongs on record.
+                        recorder.monitor.refresh_lives()
+                        self._relay(services)
+                    self._read_board(machine, recorder)
 
-    def _deliver(self, services: Services, agents: Iterable[str]) -> None:
+    def _read_board(self, machine: Machine, recorder: Recorder) -> None:
+        if report := machine.report(_REPORT_S):
+            frame = Frame(self.now, report.values, words={"state": report.state})
+            recorder.monitor.take(machine.plan.id, [frame])
+            recorder.monitor.tick(self.now)
+
+    def _deliver(self, services: Services) -> None:
         """Stands in for the broker, from the agents to the server."""
         messages = []
-        for name in agents:
-            recorder = self._recorders[name]
+        for name, recorder in self._recorders.items():
             recorder.monitor.refresh_lives()
             recorder.commit(self.now)
             while lent := recorder.spool.lend():
@@ -108,6 +117,9 @@ class History:
         with services.database.reading() as connection:
             retained = connection.execute(retained_messages.select()).all()
         for name, payload, _ in retained:
+            if self._relayed.get(name) == payload:
+                continue
+            self._relayed[name] = payload
             match parse_topic(name):
                 case (agent, "prior", (machine, parameter)):
                     self._recorders[agent].hear_prior((machine, parameter), payload)
@@ -115,3 +127,13 @@ class History:
                     monitor = self._recorders[agent].monitor
                     monitor.hear_replacements(self.now, machine, decode(payload, Replacements))
                     monitor.tick(self.now)
+
+
+def _watch_alerts(services: Services, now: int) -> None:
+    """The crew answers yesterday's alerts. A symptom must be seen twice to raise one."""
+    with services.database.writing() as connection:
+        for alert in filter(needs_an_answer, active_alerts(connection)):
+            answered = min((alert.raised or now) + nanoseconds(_ANSWER_AFTER_S), now)
+            answer(connection, alert.id, NAME, answered, note="The spare is on order.")
+    for moment in (now - nanoseconds(_BETWEEN_LOOKS_S), now):
+        update_alerts(services.database, moment, Hearing(since=0))

@@ -21,9 +21,10 @@ class Boards:
 
     def report(self, services: Services) -> None:
         now = time.time()
-        for machine in self._floor.machines:
-            machine.advance(now)
-            self._floor.crew.follow(services, machine, now)
+        for machine, crew in self._floor.crews.items():
+            with services.database.reading() as connection:
+                crew.read_log(connection)
+            crew.write_log(services, now, changed=machine.advance(now))
             machine.wake_board()
             if (port := self._ports.get(machine.plan.id)) and (report := machine.report()):
                 port.write(report.line(), timeout_s=0)

@@ -5,7 +5,7 @@ from itertools import takewhile
 from random import Random
 from typing import NamedTuple
 
-from wearline.availability import Calendar, Span, State
+from wearline.availability import DOWN, Calendar, Span, State
 from wearline_cli.demo.catalogue import Gauge, MachinePlan
 from wearline_cli.demo.roster import HISTORY, HOUR, MINUTE, roster
 from wearline_cli.demo.wear import Part
@@ -13,6 +13,8 @@ from wearline_cli.demo.wear import Part
 NO_SENSOR = -127.0
 """What a DS18B20 thermometer reads when its wire is off."""
 
+STOPS = (*DOWN, "maintenance")
+"""The states that the crew enters."""
 _BOARD_STATES: dict[State, str] = {"waiting": "FAULT", "repair": "FAULT"}
 _READINGS_IN_A_LIFE = 200
 
@@ -48,6 +50,8 @@ class Machine:
         self._rostered = self.doing = next(self._roster)
         self._change: tuple[str, Span] | None = None
         self._next_reading, self._board_state = dict(self._measured_since), ""
+        self._faults = list(plan.faults)
+        self._is_excused = False
         self.held = False
         """Somebody has entered work on it in the dashboard, so it stands."""
 
@@ -57,7 +61,11 @@ class Machine:
 
     @property
     def is_running(self) -> bool:
-        return self.doing.state == "running" and not self.held
+        return self.doing.state == "running"
+
+    @property
+    def has_unreported_changes(self) -> bool:
+        return 0 < self._opening - self._now < self.plan.unreported_h * HOUR
 
     def advance(self, now: float) -> str | None:
         """Go on to this moment. Returns the gauge whose part has just been changed, if any."""
@@ -68,7 +76,10 @@ class Machine:
         self._now = now
         while self._rostered.end <= now:
             self._rostered = next(self._roster)
+        self._is_excused &= self._rostered.state in STOPS
         self.doing = self._rostered
+        if self.held or self._is_excused:
+            self.doing = Span("idle" if self.held else "running", now, now)
         if self._change is None and self.is_running:
             self._change = self._begin_due_change()
         if self._change is None:
@@ -77,13 +88,25 @@ class Machine:
         if now < stop.end:
             self.doing = stop
             return None
-        self.renew(name)
+        self.parts[name].renew()
+        self._change = None
         return name
 
     def renew(self, gauge: str) -> None:
-        self.parts[gauge].renew()
+        """Fit a new part, and a new sensor with it."""
+        if gauge in self.parts:
+            self.parts[gauge].renew()
+        self._faults = [fault for fault in self._faults if fault.gauge.name != gauge]
         if self._change and self._change[0] == gauge:
             self._change = None
+
+    def undo_renewal(self, gauge: str) -> None:
+        if gauge in self.parts:
+            self.parts[gauge].undo_renewal()
+
+    def end_stop(self) -> None:
+        """The work on it has been finished early."""
+        self._is_excused, self._change = True, None
 
     def report(self, every_s: float = 0) -> Report | None:
         """The board's news, if any. It measures only while the machine runs.
@@ -106,7 +129,7 @@ class Machine:
 
     def measure(self, gauge: Gauge) -> float:
         minutes = (self._now - self._opening) / MINUTE
-        if any(f.gauge is gauge and f.start_min <= minutes < f.end_min for f in self.plan.faults):
+        if any(f.gauge is gauge and f.start_min <= minutes < f.end_min for f in self._faults):
             return NO_SENSOR
         worn = self.parts[gauge.name].worn if gauge.wear else 0.0
         value = self._chance.gauss(gauge.new + worn * (gauge.limit - gauge.new), gauge.noise)

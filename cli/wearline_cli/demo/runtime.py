@@ -34,11 +34,11 @@ def run_demo(port: int | None, stopping: threading.Event, on_open: Callable[[str
         floor = Floor(int(time.time()), local_zone())
         with History(floor, agent_configs(floor.machines, folder)) as history:
             with open_services(settings) as services:
-                history.set_up_plant(services)
-                for end in with_progress(history.rounds(), "Half-days simulated:"):
+                history.begin(services)
+                for end in with_progress(history.days(), "Day"):
                     if stopping.is_set():
                         return
-                    history.play_round(services, end)
+                    history.play_day(services, end)
             port = port or _free_port(settings.port) or _free_port()
             settings = replace(settings, port=port, broker_port=_free_port())
             services = stack.enter_context(running_server(settings))
