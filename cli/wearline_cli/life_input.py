@@ -39,7 +39,7 @@ class LifeRows(NamedTuple):
 
 def read_lives(table: Table) -> LifeRows:
     rows = _read_rows(table)
-    for column in _unread(table):
+    for column in table.spare_columns:
         named_unit = column.heading.lower() in (_UNIT.name, *_UNIT.aliases)
         if named_unit and len(set(column.cells)) < len(column.cells):
             table.note(
@@ -76,7 +76,7 @@ def _read_rows(table: Table) -> LifeRows:
     counts = _read_counts(table)
     if "failed" in table:
         return LifeRows(times, _read_failed(table), counts)
-    if _unread(table):
+    if table.spare_columns:
         table.note(
             "every row is taken as a failure; if a column says otherwise, use --failed-column."
         )
@@ -85,7 +85,7 @@ def _read_rows(table: Table) -> LifeRows:
 
 def _read_counts(table: Table) -> NDArray[np.float64]:
     if "count" not in table:
-        if "failed" in table and any(column.holds_numbers() for column in _unread(table)):
+        if "failed" in table and any(column.holds_numbers() for column in table.spare_columns):
             table.note(
                 "each row is taken as one unit; if a column counts them, use --count-column."
             )
@@ -108,10 +108,6 @@ def _read_failed(table: Table) -> NDArray[np.bool_]:
     if {"t", "T"} & set(column.cells):
         return column.flags(no=["f"])
     return column.flags(yes=(*_FAILED, "f"), no=_SURVIVED)
-
-
-def _unread(table: Table) -> list[Column]:
-    return [c for c in table.columns if c not in table.fields.values() and any(c.cells)]
 
 
 def _refuse(column: Column, wrong: NDArray[np.bool_], cause: str) -> None:

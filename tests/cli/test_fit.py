@@ -46,6 +46,7 @@ def test_times_alone_are_all_failures(wearline, saved):
         table("time,failed,count", "TRUE", "FALSE"),
         table("Life (h),Event,N", "Failure", "Suspended"),
         table("time,censored,count", "0", "1"),
+        table(""),
     ],
 )
 def test_the_usual_ways_to_mark_failures_read_alike(wearline, saved, text):

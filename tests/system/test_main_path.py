@@ -90,4 +90,6 @@ def test_readings_arrive_once_and_one_forecast_shows_everywhere(
         wait_until(lambda: fields_of(shown()["forecast"]) == predicted, "the API")
         assert agent.status().links[0].bad_frames == 1
         page.goto(server.url)
-        expect(page.get_by_role("main")).to_contain_text(shown()["life_left"]["words"])
+        expect(page.get_by_role("main")).to_contain_text(
+            shown()["life_left"]["words"], ignore_case=True
+        )

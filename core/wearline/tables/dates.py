@@ -24,6 +24,7 @@ _MONTH_NUMBERS = {
 }
 _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _SPELLING = re.compile(
+    r"(?!\d+,\d)"  # 410,1,1 is a row of three numbers.
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*\s+)?"
     rf"{_PART}[-/.,\s]+{_PART}[-/.,\s]+(\d{{1,4}})\.?"
     r"(?:(?:t|_|,?\s+(?:at\s+)?)(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?"
