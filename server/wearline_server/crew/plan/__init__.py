@@ -1,0 +1,1 @@
+"""What is due, when replacing is cheapest, and how past forecasts and lives turned out."""
