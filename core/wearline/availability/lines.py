@@ -54,15 +54,15 @@ def line_outlook(line: Structure, machines: Mapping[str, Readiness]) -> LineOutl
     members = _members(line, machines)
     now = {name: machine.chance for name, machine in members.items()}
     serviced = {name: machine.no_sudden_failure for name, machine in members.items()}
-    gains, later_gains = (
-        {
-            name: i.birnbaum * (serviced[name] - now[name])
-            for name, i in importance(line, others).items()
-        }
-        for others in (now, serviced)
-    )
+
+    def gains_while(others: Mapping[str, float]) -> dict[str, float]:
+        decisive = importance(line, others).items()
+        return {name: i.birnbaum * (serviced[name] - now[name]) for name, i in decisive}
+
+    gains = gains_while(now)
     # With two machines of a series down, neither helps alone; then ask what each would add
     # once the others are serviced.
+    later_gains = gains if any(gains.values()) else gains_while(serviced)
     order = sorted(gains, key=lambda name: (-gains[name], -later_gains[name], now[name], name))
     in_need = (name for name in order if serviced[name] > now[name])
     return LineOutlook(
@@ -73,7 +73,8 @@ def line_outlook(line: Structure, machines: Mapping[str, Readiness]) -> LineOutl
 
 
 def _members(line: Structure, machines: Mapping[str, Value]) -> dict[str, Value]:
-    for name in elements(line):
+    names = elements(line)
+    for name in names:
         if name not in machines:
             raise InputError(f"the line's machine {name!r} is not known; {suggest(name, machines)}")
-    return {name: machines[name] for name in elements(line)}
+    return {name: machines[name] for name in names}
