@@ -7,7 +7,6 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection, Table, exists, select
 
 from wearline.errors import InputError
-from wearline.names import check_name
 from wearline_server.access.hashing import digest, new_secret
 from wearline_server.access.named import add_named, change_named, remove_named
 from wearline_server.access.rules import LOCAL, RoleName
@@ -53,7 +52,7 @@ def stored_hash(connection: Connection, name: str) -> str | None:
 def add_user(
     connection: Connection, name: str, role: RoleName, password_hash: str, now: int
 ) -> Account:
-    key = check_name(user_key(name))
+    key = user_key(name)
     # The audit log and the crew's entries name tokens and commands with a colon.
     if key == LOCAL.name or ":" in key:
         raise InputError(f"a user's name may not be {LOCAL.name!r}, or contain a colon.")
@@ -81,12 +80,12 @@ def remove_user(connection: Connection, name: str) -> None:
 def add_token(connection: Connection, name: str, role: RoleName, now: int) -> str:
     """Return the token, which is not kept."""
     token = new_secret("wlt")
-    add_named(connection, tokens, check_name(name), role=role, digest=digest(token), created=now)
+    add_named(connection, tokens, name, role=role, digest=digest(token), created=now)
     return token
 
 
 def revoke_token(connection: Connection, name: str) -> None:
-    remove_named(connection, tokens, check_name(name))
+    remove_named(connection, tokens, name)
 
 
 def _refuse_if_last_admin(connection: Connection, name: str) -> None:

@@ -6,7 +6,6 @@ from typing import Literal
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
-from wearline.names import check_name
 from wearline.topics import ROOT
 from wearline_server.access.hashing import digest, new_secret
 from wearline_server.access.named import add_named, change_named, remove_named
@@ -40,12 +39,12 @@ def enrol(connection: Connection, name: str, kind: Kind, now: int, *, replace: b
     """Return the password, which is not kept."""
     password = new_broker_password()
     store = change_named if replace else add_named
-    store(connection, enrolments, check_name(name), kind=kind, digest=digest(password), created=now)
+    store(connection, enrolments, name, kind=kind, digest=digest(password), created=now)
     return password
 
 
 def revoke_enrolment(connection: Connection, name: str) -> None:
-    remove_named(connection, enrolments, check_name(name))
+    remove_named(connection, enrolments, name)
 
 
 def load_enrolments(connection: Connection) -> list[Enrolment]:

@@ -4,12 +4,13 @@ from typing import Any
 
 from sqlalchemy import Connection, Executable, Table, exc
 
+from wearline.names import check_name
 from wearline_server.errors import ConflictError, NotFoundError
 
 
 def add_named(connection: Connection, table: Table, name: str, **values: Any) -> None:
     try:
-        connection.execute(table.insert().values(name=name, **values))
+        connection.execute(table.insert().values(name=check_name(name), **values))
     except exc.IntegrityError:
         raise ConflictError(f"the {_noun(table)} {name!r} exists already.") from None
 
@@ -23,6 +24,7 @@ def remove_named(connection: Connection, table: Table, name: str) -> None:
 
 
 def _run_on_one(connection: Connection, statement: Executable, table: Table, name: str) -> None:
+    check_name(name)
     if not connection.execute(statement).rowcount:
         raise NotFoundError(f"there is no {_noun(table)} {name!r}.")
 

@@ -21,7 +21,8 @@ class Wire:
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
-        self.address, self._port = (writer.get_extra_info("peername") or ("", 0))[:2]
+        self._peer: tuple[str, int] = (writer.get_extra_info("peername") or ("", 0))[:2]
+        self.address = self._peer[0]
         self._packet = io.BytesIO()
         self._patience_s: float | None = None
         self._before_the_end: Callable[[], Awaitable[None]] | None = None
@@ -85,7 +86,7 @@ class Wire:
         self._writer.transport.abort()
 
     def get_peer_info(self) -> tuple[str, int]:
-        return self.address, self._port
+        return self._peer
 
     def get_ssl_info(self) -> None:
         """Clients log in by password, not by certificate."""

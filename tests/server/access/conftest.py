@@ -1,0 +1,10 @@
+import pytest
+from argon2 import PasswordHasher, profiles
+
+from wearline_server.access import hashing
+
+
+@pytest.fixture(autouse=True)
+def quick_hashes(monkeypatch):
+    """The commands' tests use the real cost."""
+    monkeypatch.setattr(hashing, "_argon2", PasswordHasher.from_parameters(profiles.CHEAPEST))
