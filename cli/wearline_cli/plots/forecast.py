@@ -12,6 +12,7 @@ from wearline_cli.output import format_cell
 from wearline_cli.plots import LIMIT, MODEL, READINGS, figure
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 MOST_PANELS = 12
@@ -29,7 +30,7 @@ def plot_forecasts(
     columns = min(math.ceil(math.sqrt(len(units))), 3)
     rows = math.ceil(len(units) / columns)
     with figure(path, size=(max(9, 4.5 * columns), max(5.5, 3.2 * rows))) as drawing:
-        entries = {}
+        entries: dict[str, Artist] = {}
         for place, unit in enumerate(units, 1):
             axes = drawing.add_subplot(rows, columns, place)
             _draw(axes, histories.units[unit], forecasts[unit], tolerance)
@@ -39,7 +40,7 @@ def plot_forecasts(
                 label: handle
                 for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
             }
-        drawing.legend(entries.values(), entries, loc="outside lower center", ncols=4)
+        drawing.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=4)
 
 
 def _caption(forecast: Forecast) -> str:

@@ -53,7 +53,7 @@ class Buckets(NamedTuple):
     @property
     def shares(self) -> Floats:
         """Each time as a share of the age, from 0 to 1."""
-        return (self.times - self.times[0]) / self.span
+        return np.divide(self.times - self.times[0], self.span)
 
     def condensed(self, across: int, *, per_doubling: float) -> "Buckets":
         """Merge into about `across` buckets of equal width, and narrower ones toward the present.

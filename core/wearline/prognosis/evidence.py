@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from wearline.prognosis.buckets import Buckets, Floats
+from wearline.prognosis.cleaning import ACROSS
 
-_ACROSS = 24
-_CORRELATIONS = np.array([0, 0.25, 0.45, 0.6, 0.75, 0.85, 0.93])[:, None]
+_CORRELATIONS = np.array([0, 0.25, 0.45, 0.65, 0.8, 0.89, 0.95])[:, None]
 """Between the noise of neighbouring buckets."""
-_CORRELATION_LOG_ODDS = -2.5 * _CORRELATIONS[:, 0]
+_CORRELATION_LOG_ODDS = -3 * _CORRELATIONS[:, 0]
 _BENDS = np.array([-4, 1e-6, 3, 8, 24])[:, None, None]
 _BEND_LOG_ODDS = np.log([0.15, 0.45, 0.25, 0.1, 0.05])[:, None]
-_USUAL_NOISE = 0.05
+_USUAL_NOISE = 0.02
 """Of the room. Whoever sets a limit leaves room for the noise."""
-_ODDS, _TRAVEL_POWER = 4.4, 0.5
+_ODDS = 4.4
+"""Sets the trade between early notice and false drift: about 1 % of flat series pass."""
 
 
 def drift_chance(record: Buckets, room: float) -> float:
@@ -23,9 +24,9 @@ def drift_chance(record: Buckets, room: float) -> float:
     It comes from the Bayes factor between the two. `room` is the distance from the start to the
     limit: the smaller a movement is beside it, the clearer it has to be.
     """
-    buckets = record.condensed(_ACROSS, per_doubling=0)
+    buckets = record.condensed(ACROSS, per_doubling=0)
     count, shares, scale = len(buckets.times), buckets.shares, float(np.ptp(buckets.values))
-    if scale <= 1e-12 * room:
+    if not room or scale <= 1e-12 * max(room, abs(buckets.values[-1])):
         return 0.0
     carried = _CORRELATIONS ** np.maximum(np.diff(shares) * (count - 1), 1e-3)
     fresh, weights = np.sqrt(1 - carried**2), np.sqrt(buckets.counts / buckets.counts.mean())
@@ -51,7 +52,7 @@ def drift_chance(record: Buckets, room: float) -> float:
         return common - (count - 1) / 2 * np.log(misfit) - 1.5 * np.log1p(noise)  # type: ignore[no-any-return]
 
     travel_error = np.sqrt(trend_misfit / count / sizes[1:]) * relative
-    plausibility = _ODDS * (np.abs(travels) * relative + 1e-12) ** _TRAVEL_POWER
+    plausibility = _ODDS * np.sqrt(np.abs(travels) * relative + 1e-12)
     trend = log_evidence(trend_misfit) + _BEND_LOG_ODDS + np.log(travel_error * plausibility)
     log_odds = np.logaddexp.reduce(trend, axis=None) - np.logaddexp.reduce(
         log_evidence(flat_misfit)

@@ -29,13 +29,15 @@ _NEARNESS = np.array(
     ]
 ).T
 """Stages are alike in margin, in age, and in how far the rate has left its mean."""
+_LIKENESS = np.diag([1 / 0.2, 0, 1 / 0.5, 1 / 0.5, 0, 1 / 0.35])
+"""A unit is like its fleet in margin, age, present rate and mean rate."""
 _STAGES_PER_UNIT = 2.5
 """Stages of one unit err together, so no more than this many count."""
 _USUAL_ERROR = 0.3
 _FINISHED = 0.1
 """A history counts as finished if no more than this share of its life had to be estimated."""
-_STRANGE = 4.0
-"""In widths of the nearness above."""
+_STRANGE = 3.5
+"""In widths of _LIKENESS."""
 
 
 class _Life(NamedTuple):
@@ -47,7 +49,7 @@ class _Life(NamedTuple):
 
     @property
     def finished(self) -> bool:
-        return self.length * (1 - _FINISHED) <= self.course.stages.age[-1]
+        return self.length * (1 - _FINISHED) <= float(self.course.stages.age[-1])
 
 
 class Estimate(NamedTuple):
@@ -68,9 +70,11 @@ class FleetModel:
         """The limit that most of the fleet heads for."""
         self.signs = frozenset(signs)
         self._room = float(np.median([life.side.margin(life.course.start) for life in lives]))
-        self.first_age = float(np.median([life.course.stages.age[0] for life in lives]))
+        self.first_age = float(min(life.course.stages.age[0] for life in lives))
         starts = [(life.side.margin(life.course.start), life.length) for life in lives]
         self._starts = np.array(starts) / (self._room, 1)
+
+        self._start_doubts = np.array([(life.doubt / life.length) ** 2 for life in lives])
 
         rows = [self._rows(life) for life in lives]
         table = np.concatenate(rows)
@@ -94,19 +98,22 @@ class FleetModel:
         return Estimate(
             float(self._ridge_weights @ guesses[:, 0]),
             float(variance + near @ self._doubts),
-            strange=bool(distances.min() > self._strange_distance),
+            strange=bool(self._distances(features, _LIKENESS).min() > self._strange_distance),
         )
 
-    def estimate_by_margin(self, margin: float) -> Estimate:
-        """For a unit too young to show a rate: how long the fleet lasted from this margin."""
-        margins = np.concatenate((self._starts[:, 0], self._features[:, 0]))
-        log_lives = np.concatenate((np.log(self._starts[:, 1]), self._log_lives))
+    def estimate_when_young(self, margin: float, age: float) -> Estimate:
+        """Before a rate shows: the fleet's whole lives, or what they had left at a worn level."""
+        starts, lengths = self._starts.T
+        units, looks_new = self.units, margin / self._room > starts.min() - 0.1
+        margins = np.concatenate((starts, self._features[:, 0]))
+        log_lives = np.concatenate((np.log(lengths - age), self._log_lives))
         distances = ((margins - margin / self._room) / 0.08) ** 2
         near = np.exp((distances.min() - distances) / 2)
+        if looks_new:
+            near = (np.arange(len(margins)) < units).astype(float)
         near /= near.sum()
         mean = float(near @ log_lives)
-        spread = near @ (log_lives - mean) ** 2 + near[self.units :] @ self._doubts
-        units = self.units
+        spread = near @ (log_lives - mean) ** 2 + near @ np.append(self._start_doubts, self._doubts)
         return Estimate(
             mean, float((spread * units + _USUAL_ERROR**2) / (units - 1) * (1 + 1 / units))
         )
@@ -135,9 +142,9 @@ class FleetModel:
         features = self._features_of(stages, life.side)
         return np.column_stack((features, np.log(left), (life.doubt / left) ** 2))
 
-    def _distances(self, features: Floats) -> Floats:
+    def _distances(self, features: Floats, metric: Floats = _NEARNESS) -> Floats:
         """Squared, from each row of `features` to each of the fleet's stages."""
-        apart = (features @ _NEARNESS)[:, None] - self._features @ _NEARNESS
+        apart = (features @ metric)[:, None] - self._features @ metric
         return np.einsum("qsf,qsf->qs", apart, apart)  # type: ignore[no-any-return]
 
     def _regress(self, features: Floats, distances: Floats) -> tuple[Floats, Floats]:
@@ -161,7 +168,7 @@ class FleetModel:
             features = self._features[owners == unit]
             distances = np.where(owners == unit, np.inf, self._distances(features))
             results.append(np.array(self._regress(features, distances)))
-            nearest.append(distances.min(axis=1))
+            nearest.append(self._distances(features, _LIKENESS)[:, owners != unit].min(axis=1))
         guesses, leverages = np.concatenate(results, axis=2)
         errors = guesses - self._log_lives
         sizes = np.abs(errors).mean(axis=1) + 1e-9

@@ -26,6 +26,8 @@ from wearline.prognosis.stages import Stages
 from wearline.prognosis.tolerance import Tolerance
 
 _POINTS_TO_CALL_STABLE = 8
+_DUTY_CHANGE = 0.12
+"""However well a rate is known so far, it may differ by about this share from now on."""
 _UNLIKE_DESIGN = 3.0
 """Deviations between a unit's rate and the design's."""
 
@@ -40,7 +42,7 @@ def make_forecast(
             _by_design(blank, None, guide, tolerance) if isinstance(guide, LinearDrift) else blank
         )
     outlook = own_outlook(record, tolerance) if len(record.times) >= FEWEST_POINTS else None
-    level = outlook.trend.level if outlook else float(record.values[-1])
+    level = outlook.level if outlook else float(record.values[-1])
     forecast = Forecast(status="learning", level=level, age=record.span)
     if outlook:
         forecast = _by_own_trend(forecast, outlook, len(record.times))
@@ -113,11 +115,12 @@ def _by_design(
         if outlook.phase == "wear-out" or (disagrees and forecast.status != "learning"):
             return structs.replace(forecast, unlike_fleet=True)
         share = 1 - own_variance / variance if variance else 0.0
+        rate = design.rate_mean + share * (own - design.rate_mean)
         drift = LinearDrift(
             start_mean=trend.level,
             start_deviation=trend.level_deviation,
-            rate_mean=design.rate_mean + share * (own - design.rate_mean),
-            rate_deviation=math.sqrt(share * own_variance),
+            rate_mean=rate,
+            rate_deviation=math.sqrt(share * own_variance + (_DUTY_CHANGE * rate) ** 2),
         )
         walk_variance = float(trend.fits.weights @ trend.fits.walk_variances) / trend.age
     elif forecast.level is not None:
@@ -132,8 +135,8 @@ def _by_fleet(
 ) -> Forecast:
     side = outlook.heading if outlook and outlook.heading else fleet.side
     margin = side.margin(level)
-    if outlook is None or forecast.age < fleet.first_age / 2:
-        estimate = fleet.estimate_by_margin(margin)
+    if outlook is None or forecast.age < fleet.first_age:
+        estimate = fleet.estimate_when_young(margin, forecast.age)
     else:
         estimate = fleet.estimate(Stages.of([outlook.trend]), side)
     law = estimate.law()

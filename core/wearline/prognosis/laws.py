@@ -1,9 +1,10 @@
 """The law of residual life, as lives at fixed chances, from a trend and a limit."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wearline.prognosis import shapes
 from wearline.prognosis.buckets import Floats
@@ -20,6 +21,10 @@ Z95 = 1.645
 _LOGITS = np.log(CHANCES / (1 - CHANCES))
 _LOG_AHEAD = np.log(shapes.AHEAD)
 _GRID_STEP = _LOG_AHEAD[1] - _LOG_AHEAD[0]
+_BLUR_NEAR, _BLUR_FAR, _BLUR_SKEW = 0.12, 0.2, 1.3
+"""Deviations of log life: always, more for a life of many ages; a factor for the short side."""
+_BEND_HIDING_DOUBT = 0.12
+"""The relative error of the travel that doubles the odds of an onset of wear-out."""
 
 
 class Side(NamedTuple):
@@ -61,28 +66,34 @@ def log_logistic_law(log_median: float, deviation: float) -> Law:
     return Law(log_median + _LOGITS * (Z95 * deviation / _LOGITS[P95]))
 
 
-def _normal_share(scores: Floats) -> Floats:
-    """A logistic stand-in for Phi: within 0.01 of it, with the heavier tails that real errors have."""
-    return 0.5 + 0.5 * np.tanh(0.85 * scores)
+def _normal_share(scores: NDArray[Any]) -> NDArray[Any]:
+    """A logistic stand-in for Phi: within 0.01 of it, with the heavier tails of real errors."""
+    shares: NDArray[Any] = 0.5 + 0.5 * np.tanh(0.85 * scores)
+    return shares
 
 
-def _blur() -> Floats:
+def _blur() -> NDArray[Any]:
     """Duty changes, so the future may run faster or slower than the past: more so further ahead."""
     distance = _LOG_AHEAD[:, None] - _LOG_AHEAD + _GRID_STEP / 2
     deviation = _BLUR_NEAR + _BLUR_FAR * np.sqrt(shapes.AHEAD / (1 + shapes.AHEAD))
     return _normal_share(distance / (deviation * np.where(distance < 0, _BLUR_SKEW, 1)))
 
 
-_BLUR_NEAR, _BLUR_FAR, _BLUR_SKEW = 0.12, 0.2, 1.3
 _BLUR = _blur()
+_AHEAD, _FUTURES = shapes.AHEAD.astype(np.float32), shapes.FUTURES.astype(np.float32)
 # Without half a grid step of doubt, a sure crossing would snap to the grid.
-_GRID_VARIANCES = (np.gradient(shapes.FUTURES, axis=2) / 2) ** 2
+_GRID_ERRORS = np.minimum(np.gradient(_FUTURES, axis=2) / 2, _FUTURES / 6)
+
+
+def _blurred(chances: Floats) -> Floats:
+    return _BLUR @ np.diff(np.maximum.accumulate(chances), prepend=0)
 
 
 def _law(chances: Floats, time_unit: float, horizon: float) -> Law:
     """From the chances of being past the limit at shapes.AHEAD, in multiples of `time_unit`."""
-    reached = _BLUR @ np.diff(np.maximum.accumulate(chances), prepend=0)
-    reached = reached[: np.searchsorted(shapes.AHEAD, horizon)].clip(1e-15, 1 - 1e-15)
+    reached = np.maximum.accumulate(chances)[: np.searchsorted(shapes.AHEAD, horizon)].clip(
+        1e-15, 1 - 1e-15
+    )
     logits = np.log(reached / (1 - reached))
     wanted = _LOGITS[logits[-1] > _LOGITS]
     log_lives = np.interp(wanted, logits, _LOG_AHEAD[: len(logits)])
@@ -100,22 +111,28 @@ def own_law(trend: Trend, tolerance: Tolerance, *, weight: float, horizon: float
     up to `horizon` ages ahead.
     """
     fits = trend.fits
-    levels, level_variances, travels, travel_variances, walk_variances = (
-        column[:, None, None] for column in fits[2:]
+    # Single precision makes this, the bulk of a forecast, twice as fast; the scale keeps it safe.
+    scale = abs(trend.travel) + trend.travel_deviation + trend.level_deviation or 1.0
+    variances = [fits.level_variances, fits.travel_variances, fits.walk_variances]
+    columns = np.array([fits.travels, *np.sqrt(variances)]) / scale
+    travels, level_error, travel_error, walk_error = columns.astype(np.float32)[..., None, None]
+    futures = _FUTURES[fits.shapes]
+    deviations = np.sqrt(
+        (level_error**2 + walk_error**2 * _AHEAD + 1e-20)
+        + (travel_error * futures) ** 2
+        + (travels * _GRID_ERRORS[fits.shapes]) ** 2
     )
-    futures = shapes.FUTURES[fits.shapes]
-    variances = (
-        level_variances
-        + travel_variances * futures**2
-        + travels**2 * _GRID_VARIANCES[fits.shapes]
-        + walk_variances * shapes.AHEAD
-    )
-    deviations, paths = np.sqrt(variances) + 1e-150, levels + travels * futures
-    past = sum(
-        _normal_share(side.sign * (paths - side.limit) / deviations) for side in sides(tolerance)
-    )
-    odds = (_shape_weights(trend, tolerance)[:, None] * shapes.FUTURE_ODDS[fits.shapes]).ravel()
-    return _law(weight * odds @ np.reshape(past, (len(odds), -1)), trend.age, horizon)
+    past = np.zeros_like(futures)
+    for side in sides(tolerance):
+        margins = (side.sign * (side.limit - fits.levels)).clip(-1e15 * scale, 1e15 * scale) / scale
+        overshoot = side.sign * travels * futures - margins.astype(np.float32)[:, None, None]
+        past += _normal_share(overshoot / deviations)
+    # The less sure the trend, the more room there is for a bend to hide in it.
+    doubt = trend.travel_deviation / (abs(trend.travel) + trend.travel_deviation + 1e-300)
+    futures_odds = shapes.FUTURE_ODDS[fits.shapes] * (1, 1 + (doubt / _BEND_HIDING_DOUBT) ** 2, 1)
+    futures_odds /= futures_odds.sum(axis=1, keepdims=True)
+    odds = (_shape_weights(trend, tolerance)[:, None] * futures_odds).ravel()
+    return _law(_blurred(weight * odds @ past.reshape(len(odds), -1)), trend.age, horizon)
 
 
 def _shape_weights(trend: Trend, tolerance: Tolerance) -> Floats:
@@ -128,11 +145,8 @@ def _shape_weights(trend: Trend, tolerance: Tolerance) -> Floats:
     growths = np.maximum(shapes.GROWTHS[fits.shapes], 1e-3)
     paces = np.maximum(side.sign * fits.travels * shapes.SLOPES[fits.shapes], abs(trend.travel) / 2)
     lives = np.log1p(growths * side.margin(trend.level) / paces) / growths
-    weights = fits.weights * (lives / (1 + lives) ** 2) ** _GOTT
-    return weights / weights.sum()  # type: ignore[no-any-return]
-
-
-_GOTT = 1.0
+    weights: Floats = fits.weights * lives / (1 + lives) ** 2
+    return weights / float(weights.sum())
 
 
 def steady_law(drift: LinearDrift, tolerance: Tolerance, walk_variance: float = 0.0) -> Law:
@@ -142,7 +156,7 @@ def steady_law(drift: LinearDrift, tolerance: Tolerance, walk_variance: float = 
     if not speed or not room:
         return Law(np.empty(0))
     times = shapes.AHEAD * room / speed
-    rate_variance = drift.rate_deviation**2 + (drift.rate_mean * _GRID_STEP / 2) ** 2
+    rate_variance = max(drift.rate_deviation, abs(drift.rate_mean) * _GRID_STEP / 2) ** 2
     deviations = np.sqrt(
         drift.start_deviation**2 + rate_variance * times**2 + walk_variance * times
     )

@@ -3,7 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from wearline.prognosis.buckets import Buckets
+from wearline.prognosis.cleaning import Cleaned, clean
 from wearline.prognosis.evidence import drift_chance
 from wearline.prognosis.forecast import Phase
 from wearline.prognosis.laws import Law, Side, own_law, side_ahead, sides
@@ -12,15 +15,17 @@ from wearline.prognosis.trend import Trend, fit_trend
 
 FEWEST_POINTS = 3
 _CONVINCING = 0.7
-_SETTLING_SHARE = 0.25
+_SETTLING_SHARE = 0.2513
 """A run-in is taken to be over if the age without this first share shows none."""
-_HEDGE = 3.0
-_REFIT = True
+_LONG_CALM = 0.85
+_RUN_IN_MARGIN = 0.2
+"""The share of the room that must be left for slowing wear to count as run-in."""
 
 
 class Outlook(NamedTuple):
     trend: Trend
     """Of the whole life."""
+    level: float
     rate: float
     heading: Side | None
     """The limit that the parameter clearly drifts toward."""
@@ -30,41 +35,61 @@ class Outlook(NamedTuple):
 
 def own_outlook(record: Buckets, tolerance: Tolerance) -> Outlook:
     """For a record of at least FEWEST_POINTS."""
-    whole = trend = fit_trend(record)
+    cleaned = clean(record)
+    whole = trend = fit_trend(cleaned)
     side = side_ahead(tolerance, trend.travel)
     room = abs((side or sides(tolerance)[0]).margin(trend.level)) + abs(trend.travel)
-    chance = _chance(record, trend, room)
-    if chance >= _CONVINCING and _is_slowing(trend):
-        later = record.select(record.shares > _SETTLING_SHARE * 1.0137)
-        if len(later.times) >= 8:
-            settled = fit_trend(later)
-            chance = _chance(later, settled, room)
-            if not _is_slowing(settled) or chance < _CONVINCING:
-                trend, side = settled, side_ahead(tolerance, settled.travel)
+    chance = _chance(cleaned, trend, room)
+    if chance >= _CONVINCING and (later := _telling_part(record, cleaned.buckets, trend)):
+        cleaned = clean(later)
+        recent = fit_trend(cleaned)
+        chance = _chance(cleaned, recent, room)
+        if not (_is_slowing(whole) and _is_slowing(recent)) or chance < _CONVINCING:
+            trend, side = recent, side_ahead(tolerance, recent.travel)
+    rate = trend.pace / trend.age
     if side is None or chance < _CONVINCING:
         # No median without a trend; but the nearer it came to convincing, the more it is heeded.
-        weight = min(_HEDGE * math.sqrt(chance), 0.45)
+        weight = min(2 * math.sqrt(chance), 0.45)
         law = own_law(trend, tolerance, weight=weight, horizon=100)
-        return Outlook(whole, trend.pace / trend.age, None, None, law)
-    law = own_law(trend if _REFIT else whole, tolerance, weight=1, horizon=math.inf)
-    return Outlook(whole, trend.pace / trend.age, side, _phase(trend, side), law)
+        return Outlook(whole, trend.level, rate, None, None, law)
+    law = own_law(trend, tolerance, weight=1, horizon=math.inf)
+    return Outlook(whole, trend.level, rate, side, _phase(trend, side, room), law)
 
 
-def _chance(record: Buckets, trend: Trend, room: float) -> float:
-    """A jump or two are no trend, however well a line fits them."""
-    chance = drift_chance(record, room) if room else 0.0
-    only_jumps = trend.travel**2 < 2.25 * trend.jump_variance
-    return min(chance, _CONVINCING / 2) if only_jumps else chance
+def _telling_part(record: Buckets, cleaned: Buckets, trend: Trend) -> Buckets | None:
+    """The end of the record, if a run-in or a long calm before a sharp knee would mislead."""
+    if _is_slowing(trend):
+        since = _SETTLING_SHARE
+    elif (calm := _calm_share(cleaned)) > _LONG_CALM:
+        since = 1 - 3 * (1 - calm)
+    else:
+        return None
+    later = record.select(record.shares > since)
+    return later if len(later.times) >= 5 else None
+
+
+def _calm_share(buckets: Buckets) -> float:
+    """The share of the age that passed before the parameter had come a fifth of its way."""
+    way = np.abs(buckets.values - buckets.values[len(buckets.values) // 8])
+    under_way = int((way >= way[-1] / 5).argmax())
+    return float(buckets.shares[max(under_way - 1, 0)])
+
+
+def _chance(cleaned: Cleaned, trend: Trend, room: float) -> float:
+    """Jumps that were spread evenly make a fine line, so they must also lean one way."""
+    chance = drift_chance(cleaned.buckets, room)
+    return min(chance, _CONVINCING / 2) if trend.travel**2 < 2 * cleaned.rate_variance else chance
 
 
 def _is_slowing(trend: Trend) -> bool:
-    return trend.chance_of_slope(-1, 0.8) > 0.5
+    return trend.chance_of_slope(-1, 0.7) > 0.5
 
 
-def _phase(trend: Trend, side: Side) -> Phase:
+def _phase(trend: Trend, side: Side, room: float) -> Phase:
     if trend.chance_of_slope(1.5, math.inf) > 0.5:
         return "wear-out"
+    recent = side.sign * trend.recent_pace
+    slowing = _is_slowing(trend) or recent < 0.7 * side.sign * trend.travel
     # Run-in is early in life. Wear that slows all the way to its limit is not excused for ever.
-    if _is_slowing(trend) and side.margin(trend.level) > side.sign * trend.pace:
-        return "run-in"
-    return "steady"
+    early = side.margin(trend.level) > max(recent, _RUN_IN_MARGIN * room)
+    return "run-in" if slowing and early else "steady"

@@ -14,7 +14,7 @@ LEAST_WEAR = 0.2
 LEAST_RETURN = 0.6
 """The share of that wear which the step must take back."""
 _MOST_RETURN = 2.5
-_CLEAR = 5.0
+CLEAR_STEP = 5.0
 """The step, in deviations of the noise."""
 _READINGS_TO_CONFIRM = 3
 _DWELL = 0.005
@@ -35,6 +35,8 @@ def find_renewal(record: Buckets, tolerance: Tolerance, after: float) -> float |
     old, new = record.select(slice(first)), record.select(slice(first, None))
     if new.counts.sum() < _READINGS_TO_CONFIRM or new.span < _DWELL * old.span:
         return None
+    if new.span > old.span / 4 and new.counts.sum() > 2 * _READINGS_TO_CONFIRM:
+        return None  # An old step has been looked at before, in finer buckets.
     when_new = float(np.median(old.values[old.shares < 0.2]))
     worn = float(np.median(old.values[-2:]))
     wear = worn - when_new
@@ -47,9 +49,15 @@ def find_renewal(record: Buckets, tolerance: Tolerance, after: float) -> float |
     still = (worn - float(np.median(new.values[-3:]))) / wear
     if not LEAST_RETURN < returned < _MOST_RETURN or still < LEAST_RETURN / 2:
         return None
-    if returned * abs(wear) < _CLEAR * _scatter(old):
+    course = side.sign * old.condensed(12, per_doubling=0).values
+    fell_before = (np.maximum.accumulate(course) - course).max() > abs(wear) / 2
+    # Few readings may understate their scatter, so they must show a clearer step.
+    clear = CLEAR_STEP * (1 + 10 / old.counts.sum()) * _scatter(old)
+    if fell_before or returned * abs(wear) < clear:
         return None
-    return float(new.times[0]) if own_outlook(old, tolerance).heading == side else None
+    outlook = own_outlook(old, tolerance)
+    gradual = outlook.heading == side and outlook.trend.travel / wear > 0.5
+    return float(new.times[0]) if gradual else None
 
 
 def _after_largest_step(record: Buckets, after: float) -> int:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from wearline.prognosis.buckets import Buckets, Floats
+from wearline.prognosis.cleaning import clean
 from wearline.prognosis.trend import Trend, fit_trend
 
 _AT_SHARES = 1 - np.linspace(1, 0, 19)[1:] ** 1.2
@@ -47,5 +48,5 @@ class Course(NamedTuple):
 def course_of(record: Buckets, *, drifting: bool) -> Course:
     moments = record.times[0] + _AT_SHARES * record.span * (1 - 1e-9)
     ends = np.unique(np.searchsorted(record.times, moments).clip(1, len(record.times) - 1)) + 1
-    trends = [fit_trend(record.select(slice(end))) for end in ends]
+    trends = [fit_trend(clean(record.select(slice(end)))) for end in ends]
     return Course(Stages.of(trends), trends[-1].growth, drifting)

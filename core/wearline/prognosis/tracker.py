@@ -3,6 +3,7 @@
 import math
 from array import array
 from bisect import bisect_left
+from itertools import pairwise
 from typing import Self
 
 import msgspec
@@ -17,7 +18,7 @@ from wearline.prognosis.forecaster import make_forecast
 from wearline.prognosis.history import History
 from wearline.prognosis.parametric import LinearDrift
 from wearline.prognosis.prior import Prior, guide_for
-from wearline.prognosis.renewal import LEAST_RETURN, LEAST_WEAR, find_renewal
+from wearline.prognosis.renewal import CLEAR_STEP, LEAST_RETURN, LEAST_WEAR, find_renewal
 from wearline.prognosis.stored import decode_stored
 from wearline.prognosis.tolerance import Tolerance
 
@@ -167,7 +168,12 @@ class Tracker:
                 continue
             far_worn = abs(worn - first) > LEAST_WEAR * abs(limit - first)
             if far_worn and (worn - level) / (worn - first) > LEAST_RETURN / 2:
-                self._check_renewal()
+                steps = sorted(abs(b - a) for a, b in pairwise(self._values[-_KEPT_LOOSE:]))
+                if (
+                    steps
+                    and abs(worn - level) > min(len(steps) / 3, CLEAR_STEP) * steps[len(steps) // 2]
+                ):
+                    self._check_renewal()
                 return
 
     def _check_renewal(self) -> None:

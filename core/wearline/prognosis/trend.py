@@ -8,17 +8,16 @@ import numpy as np
 
 from wearline.prognosis import shapes
 from wearline.prognosis.buckets import Buckets, Floats
-from wearline.prognosis.cleaning import spread_jumps
+from wearline.prognosis.cleaning import ACROSS, Cleaned
 
-_ACROSS = 32
 _WALK_SHARES = np.array([1e-4, 0.01, 0.05, 0.2, 0.5, 0.8, 0.97])[:, None]
 """The share of the noise that accumulates, as a random walk; the rest is white."""
-_WALK_LOG_ODDS = np.linspace(-1, 1, len(_WALK_SHARES))[:, None] * np.log(0.5)
+_WALK_LOG_ODDS = np.log([0.4, 0.22, 0.14, 0.1, 0.07, 0.04, 0.03])[:, None]
 _LEAST_NOISE = 0.06
-"""Of the range. One made-up residual keeps a few readings that happen to align from seeming sure."""
+"""Of the range. A made-up misfit keeps readings that happen to align from seeming sure."""
+_SMOOTH_FREEDOM = 12
+"""However densely a smooth path is sampled, it counts as this many independent steps."""
 _NEGLIGIBLE_WEIGHT = 2e-3
-_SPLIT_FLOOR = 0.05
-_WALK_TILT = 0.5
 
 
 class Fits(NamedTuple):
@@ -50,7 +49,6 @@ class Trend:
     """From a plain line through roughly the last third of the age."""
     growth: float
     """The slope of the rate's logarithm, per age."""
-    jump_variance: float
 
     def chance_of_slope(self, low: float, high: float) -> float:
         """That the present rate lies between these multiples of the mean rate."""
@@ -58,16 +56,13 @@ class Trend:
         return float(self.fits.weights[(low < slopes) & (slopes < high)].sum())
 
 
-def fit_trend(record: Buckets) -> Trend:
-    """Weigh every shape by how well it explains a record that spans some time.
+def fit_trend(cleaned: Cleaned) -> Trend:
+    """Weigh every shape by how well it explains the record.
 
     value = start + travel*shape(time) + random walk + white noise. Each shape is fitted by
     generalised least squares for each split of the noise, and all are averaged by their evidence.
     """
-    buckets = record.condensed(_ACROSS, per_doubling=0.7)
-    variances = _relative_variances(buckets)
-    buckets, jump_variance = spread_jumps(buckets, variances)
-    fits = _fit_shapes(buckets, variances, jump_variance)
+    buckets, fits = cleaned.buckets, _fit_shapes(cleaned)
 
     def pooled(means: Floats, within: Floats) -> tuple[float, float]:
         mean = float(fits.weights @ means)
@@ -76,34 +71,13 @@ def fit_trend(record: Buckets) -> Trend:
     slopes = shapes.SLOPES[fits.shapes]
     return Trend(
         fits,
-        record.span,
+        buckets.span,
         *pooled(fits.levels, fits.level_variances),
         *pooled(fits.travels, fits.travel_variances),
         *pooled(fits.travels * slopes, fits.travel_variances * slopes**2),
         recent_pace=_recent_pace(buckets),
-        growth=float(fits.weights @ shapes.GROWTHS[fits.shapes].clip(0, 20)),
-        jump_variance=jump_variance,
+        growth=float(fits.weights @ shapes.GROWTHS[fits.shapes].clip(0)),
     )
-
-
-def _relative_variances(buckets: Buckets) -> Floats:
-    """The noise of each bucket's mean, over that of a full bucket.
-
-    A cycle or slow noise averages out in a full bucket but not in the few narrow ones at the ends,
-    so those count as no surer than the readings within a full bucket are alike.
-    """
-    full = np.sort(buckets.counts)[3 * len(buckets.counts) // 4]
-    variances = full / buckets.counts
-    narrow = variances > 3
-    values, spreads = buckets.values[~narrow], buckets.spreads[~narrow]
-    if not narrow.any() or len(values) < 8:
-        return variances
-    steps = np.diff(values)
-    within = np.sort(spreads[1:] - steps**2 / 12)[len(steps) // 2]
-    between = np.diff(steps) @ np.diff(steps) / (6 * len(steps)) + (1e-3 * np.ptp(values)) ** 2
-    if between > 0:
-        variances[narrow] = np.maximum(variances[narrow], 4 * within / between)
-    return variances
 
 
 def _recent_pace(buckets: Buckets) -> float:
@@ -113,15 +87,21 @@ def _recent_pace(buckets: Buckets) -> float:
     return float(lever @ (buckets.values - buckets.values[-1]) / (lever @ shares))
 
 
-def _fit_shapes(buckets: Buckets, variances: Floats, jump_variance: float) -> Fits:
-    """Works on the steps between buckets. Rows are splits of the noise, and columns are shapes."""
-    shares, scale = buckets.shares, float(np.ptp(buckets.values))
-    steps = np.diff(buckets.values) / (scale or 1.0)
-    shape_steps = np.diff(shapes.courses(shares), axis=0)
-    per_age = min(len(steps), _ACROSS)
+class _Solutions(NamedTuple):
+    """Rows are splits of the noise, and columns are shapes. The noise's variance counts as 1."""
 
+    travels: Floats
+    travel_variances: Floats
+    level_offsets: Floats
+    """From the last bucket's value, by its share of white noise."""
+    level_variances: Floats
+    misfits: Floats
+    log_volumes: Floats
+
+
+def _solve(steps: Floats, shape_steps: Floats, variances: Floats, even: Floats) -> _Solutions:
+    """Generalised least squares on the steps between buckets. `even` makes a walk's steps alike."""
     # One change of basis makes the walk and the white noise both diagonal, for every split.
-    even = 1 / np.sqrt(np.maximum(np.diff(shares), 1e-7) * per_age)
     white = np.diag((variances[1:] + variances[:-1]) * even**2)
     white -= np.diag(variances[1:-1] * even[1:] * even[:-1], -1)
     eigenvalues, basis = np.linalg.eigh(white)
@@ -132,51 +112,72 @@ def _fit_shapes(buckets: Buckets, variances: Floats, jump_variance: float) -> Fi
 
     information, overlap = precision @ modelled**2, (precision * observed) @ modelled
     travels = overlap / information
-    floor, freedom = _LEAST_NOISE**2 * 4 / max(per_age, 4), len(steps)
-    misfit = (precision @ observed**2)[:, None] - travels * overlap + floor
-    volume = np.log(precision).sum(axis=1)[:, None]
-    likelihood = (volume - (freedom + 1) * np.log(misfit)) / 2
-    log_odds = shapes.LOG_ODDS + _WALK_LOG_ODDS - np.log(information) / 2
-
-    split, shape = divmod(int((likelihood + log_odds).argmax()), likelihood.shape[1])
-    residuals = (steps - travels[split, shape] * shape_steps[:, shape]) * even
-    persistence = _persistence(residuals, 1e-3 * misfit[split, shape])
-    noise = misfit / freedom * persistence * scale**2
-    log_weights = likelihood / persistence + log_odds + np.log(misfit) / 2
-    by_shape = np.exp(log_weights - log_weights.max()).sum(axis=0)
-    # Smooth residuals and a small misfit are the very signs of a walk, so neither is discounted.
-    by_split = (
-        volume - freedom * np.log(misfit - (1 - _SPLIT_FLOOR) * floor) - np.log(information)
-    ) / 2
-    weights = np.exp(by_split + _WALK_LOG_ODDS - by_split.max(axis=0))
-    weights /= weights.sum(axis=0)
-
-    # The level is the last bucket less its share of white noise.
     gain, toward_last = white_share * variances[-1], precision * basis[-1]
     leverage = toward_last @ modelled
-    offsets = gain * (travels * leverage - (toward_last @ observed)[:, None])
     explained = (toward_last @ basis[-1])[:, None] - leverage**2 / information
-    level_variances = noise * np.maximum(gain - gain**2 * explained, 0)
-
-    kept = (by_shape > _NEGLIGIBLE_WEIGHT * by_shape.sum()).nonzero()[0]
-    noise *= (freedom + 2) / freedom  # It is itself estimated.
-    travels *= scale
-    columns = [offsets, level_variances, travels, travels**2 + noise / information]
-    stacked = np.array([*columns, noise * _WALK_SHARES * per_age]) * weights
-    offset, level_variance, travel, square, walk = stacked.sum(axis=1)[:, kept]
-    return Fits(
-        shapes=kept,
-        weights=by_shape[kept] / by_shape[kept].sum(),
-        levels=buckets.values[-1] + offset * scale,
-        level_variances=level_variance,
-        travels=travel,
-        travel_variances=np.maximum(square - travel**2, 0) + jump_variance,
-        walk_variances=walk + jump_variance,
+    return _Solutions(
+        travels=travels,
+        travel_variances=1 / information,
+        level_offsets=gain * (travels * leverage - (toward_last @ observed)[:, None]),
+        level_variances=np.maximum(gain - gain**2 * explained, 0),
+        misfits=np.maximum((precision @ observed**2)[:, None] - travels * overlap, 0),
+        log_volumes=np.log(precision).sum(axis=1)[:, None],
     )
 
 
-def _persistence(residuals: Floats, floor: float) -> float:
-    """(1 + r)/(1 - r) for the lag-one correlation r: how many smooth residuals count as one."""
-    correlation = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + floor))
-    correlation = min(max(correlation, 0.0), 0.8)
-    return (1 + correlation) / (1 - correlation)
+def _fit_shapes(cleaned: Cleaned) -> Fits:
+    buckets = cleaned.buckets
+    shares, scale = buckets.shares, float(np.ptp(buckets.values))
+    steps = np.diff(buckets.values) / (scale or 1.0)
+    shape_steps = np.diff(shapes.courses(shares), axis=0)
+    freedom, per_age = len(steps), min(len(steps), ACROSS)
+    even = 1 / np.sqrt(np.maximum(np.diff(shares), 1e-7) * per_age)
+    solved = _solve(steps, shape_steps, cleaned.variances, even)
+
+    floor = _LEAST_NOISE**2 * 4 / max(per_age, 4)
+    misfits = solved.misfits + floor
+    log_misfits, leeway = np.log(misfits), np.log(solved.travel_variances) / 2
+    likelihood = (solved.log_volumes - (freedom + 1) * log_misfits) / 2
+    log_odds = shapes.LOG_ODDS + _WALK_LOG_ODDS + leeway
+    split, shape = divmod(int((likelihood + log_odds).argmax()), likelihood.shape[1])
+    residuals = (steps - solved.travels[split, shape] * shape_steps[:, shape]) * even
+    persistence = _persistence(residuals, floor / misfits[split, shape])
+    log_weights = likelihood / persistence + log_odds + log_misfits / 2
+    by_shape = np.exp(log_weights - log_weights.max()).sum(axis=0)
+    kept = (by_shape > _NEGLIGIBLE_WEIGHT * by_shape.sum()).nonzero()[0]
+
+    # Smooth residuals and a small misfit are the very signs of a walk, so neither is discounted.
+    by_split = (solved.log_volumes - freedom * np.log(solved.misfits + floor / 20)) / 2 + log_odds
+    by_split = np.exp(by_split - by_split.max(axis=0))
+    noise, travels = misfits / freedom * persistence * scale**2, solved.travels * scale
+    doubtful_noise = noise * (freedom + 2) / freedom
+    columns = [
+        solved.level_offsets * scale,
+        noise * solved.level_variances,
+        travels,
+        travels**2 + doubtful_noise * solved.travel_variances,
+        doubtful_noise * _WALK_SHARES * per_age,
+    ]
+    means = (np.array(columns) * by_split).sum(axis=1) / by_split.sum(axis=0)
+    offset, level_variance, travel, square, walk = means[:, kept]
+    return Fits(
+        shapes=kept,
+        weights=by_shape[kept] / by_shape[kept].sum(),
+        levels=buckets.values[-1] + offset,
+        level_variances=level_variance,
+        travels=travel,
+        travel_variances=np.maximum(square - travel**2, 0) + cleaned.rate_variance,
+        walk_variances=walk + cleaned.walk_variance,
+    )
+
+
+def _persistence(residuals: Floats, made_up: float) -> float:
+    """How many steps count as one: (1 + r)/(1 - r) for the residuals' lag-one correlation r.
+
+    The made-up share of the misfit counts as wholly smooth.
+    """
+    correlation = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300))
+    independent = max(min((1 - correlation) / (1 + correlation + 1e-9), 1), 0) * (1 - made_up)
+    steps = len(residuals)
+    least = min(_SMOOTH_FREEDOM, steps)
+    return steps / (least + independent * (steps - least))
