@@ -6,6 +6,7 @@ long history. Linux only.
 
 import math
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -83,6 +84,11 @@ def stored_readings(server):
     return next(float(x.split()[1]) for x in lines if x.startswith("wearline_readings_total"))
 
 
+def peak_mb(process):
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+
+
 def measure(agent, board, readings_per_s):
     process = psutil.Process(agent.child.pid)
     board.run(readings_per_s, FIRST_S)
@@ -95,6 +101,7 @@ def measure(agent, board, readings_per_s):
         100 * (sum(process.cpu_times()[:2]) - cpu_s) / seconds,
         early_mb,
         process.memory_info().rss / 1e6,
+        peak_mb(process),
         (process.io_counters().write_bytes - written) / seconds * 86_400 / 1e6,
     )
 
@@ -138,7 +145,7 @@ def main():
             delivered, loss_s = board.readings, longest_loss_s(agent, board)
         peer_mb = gateway_mb(folder)
     header = ("readings/s", "% of a core", f"MB at {FIRST_S} s", f"MB at {10 * FIRST_S} s")
-    print_table((*header, "MB written/day"), rows)
+    print_table((*header, "peak MB", "MB written/day"), rows)
     print(f"\nAll {delivered} readings were stored; {backlog} batches waited at the end.")
     print(f"{KILLS} kills at random moments lost at most {loss_s:.1f} s of readings each.")
     print(f"ThingsBoard's gateway takes {peer_mb:.1f} MB on import alone.")

@@ -27,7 +27,8 @@ TICK_S = 1.0
 # Forecasts cost the most, so the more parameters, the less often; but well within 10 s.
 REFRESH_S_PER_PARAMETER = 0.08
 LONGEST_REFRESH_S = 8.0
-COMMIT_READINGS = 20_000
+COMMIT_READINGS = 4_000
+"""So many readings are committed at once, which bounds the memory that a flood takes."""
 LAST_DELIVERY_S = 2.0
 REPORT_S = 30.0
 _C_LIBRARY = ctypes.CDLL(None)
@@ -79,7 +80,6 @@ class _Agent:
             _Chore(config.agent.commit_s, self._commit),
             _Chore(REPORT_S, self._report_drops),
             _Chore(REPORT_S, self._report_fields, due=time.monotonic() + REPORT_S),
-            _Chore(REPORT_S, lambda _: _release_free_memory()),
         ]
         if period_s := systemd.watchdog_period_s():
             self._chores.append(_Chore(period_s, lambda _: systemd.notify("WATCHDOG=1")))
@@ -142,6 +142,7 @@ class _Agent:
     def _commit(self, now: float) -> None:
         self._uncommitted = 0
         self._recorder.commit(now)
+        _release_free_memory()
 
     def _report_drops(self, _: float) -> None:
         before, self._dropped = self._dropped, self._recorder.spool.dropped_readings

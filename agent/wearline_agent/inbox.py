@@ -5,8 +5,8 @@ import threading
 from wearline_agent.uplink import Connected, Received
 from wearline_bridge import Frame
 
-MOST_READINGS = 20_000
-_WAKING_READINGS = 2_000
+MOST_READINGS = 8_000
+_WAKING_READINGS = 1_000
 _MOST_MESSAGES = 10_000
 
 

@@ -135,7 +135,7 @@ class Monitor:
                 self._forecast_at[key], self.lives[key] = parameter.news, life
                 fresh.append(life)
                 if _is_worth_recording(life, self._recorded.get(key)):
-                    self._recorded[key] = life
+                    self._recorded[key] = structs.replace(life, curve=())
                     self._forecasts.append(life)
         return fresh
 

@@ -31,6 +31,7 @@ class Spool:
     """Each run numbers its batches in a stream of its own.
 
     So no number is used twice, even after a restored card image or a commit that was lost.
+    The numbers go on from the last run's, so that the server can tell which word is the later.
     """
 
     def __init__(self, folder: Path, cap_bytes: float) -> None:
@@ -40,7 +41,7 @@ class Spool:
         self.repairs = 0
         self._file: SpoolFile | None = None
         self._ledger = Ledger()
-        self._seq = self._cursor = self._trimmed_to = 0
+        self._cursor = self._trimmed_to = 0
         self._clock: RunClock | None = None
         self._has_guesses = False
         self._unsaved: deque[Entry] = deque()
@@ -49,6 +50,7 @@ class Spool:
         self._lent: dict[Number, Entry] = {}
         self._receipted: dict[int, int] = {}
         self.is_new = bool(self._use(lambda file: file.is_new))
+        self._seq = self._ledger.last_id
 
     def close(self) -> None:
         if self._file:

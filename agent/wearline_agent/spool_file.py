@@ -102,7 +102,7 @@ class SpoolFile:
 
     def insert(self, entry: Entry) -> int:
         ledger = self.ledger
-        ledger.last_id += 1
+        ledger.last_id = max(ledger.last_id + 1, entry.seq)
         row = (ledger.last_id, *structs.astuple(entry)[1:])
         self._db.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?, ?)", row)
         ledger.batches += 1
@@ -168,9 +168,9 @@ def salvage(path: Path, aside: Path) -> int | None:
         # Lets SQLite read a file that is shorter than its header says.
         damaged.execute("PRAGMA writable_schema = ON")
         old = _read_ledger(damaged.execute("SELECT max(content) FROM ledger").fetchone()[0])
-        start = structs.replace(old, last_id=0, batches=0, readings=0)
+        start = structs.replace(old, batches=0, readings=0)
         with closing(SpoolFile(fresh, start)) as sound, sound.transaction():
-            _copy_rows(damaged, sound, old.last_id)
+            _copy_rows(damaged, sound, old)
             missing = max(old.readings - sound.ledger.readings, 0)
             sound.ledger.dropped_readings += missing
         lost = missing
@@ -179,16 +179,17 @@ def salvage(path: Path, aside: Path) -> int | None:
     return lost
 
 
-def _copy_rows(damaged: sqlite3.Connection, sound: SpoolFile, last_id: int) -> None:
+def _copy_rows(damaged: sqlite3.Connection, sound: SpoolFile, old: Ledger) -> None:
     after = 0
-    while after < last_id:
+    while after < old.last_id:
         query = "SELECT * FROM batches WHERE id > ? ORDER BY id LIMIT 1"
         try:
             if (row := damaged.execute(query, [after]).fetchone()) is None:
                 break
             entry = _read_entry(row)
         except sqlite3.DatabaseError:
-            after += 1
+            # Trying every id of past years, long since delivered, would take minutes.
+            after = max(after + 1, old.last_id - old.batches)
         else:
             after = max(after + 1, entry.id or 0)
             sound.insert(entry)

@@ -150,6 +150,29 @@ def test_a_restored_card_image_repeats_no_batch_number(make_rig, tmp_path):
     assert len({(batch.stream, batch.seq) for batch in rig.batches}) == len(rig.batches) > 8
 
 
+def test_batch_numbers_rise_across_restarts(make_rig):
+    rig = make_rig(machine=COUNTER)
+    for start in range(0, 60, 20):
+        record(rig, range(start, start + 20))
+        rig.deliver()
+        rig.stop()
+        rig.start()
+    assert [batch.seq for batch in rig.batches] == list(range(1, len(rig.batches) + 1))
+
+
+def test_awkward_names_whole_numbers_and_an_endless_life_make_plain_json(make_rig):
+    name = 'Bob\'s "play", left'
+    rig = make_rig(
+        wear=f'[[machine.parameter]]\nname = {json.dumps(name)}\nfield = "x"\nupper = 99'
+    )
+    for value in [25, 24.6] * 20:
+        rig.send(x=value)
+    life = json.loads(encode(rig.life(name)))
+    assert (life["parameter"], life["status"], life["rul_p50"]) == (name, "stable", None)
+    rig.commit()
+    assert b'"values":[25.0,24.6,' in b"".join(lent[1] for lent in iter(rig.spool.lend, None))
+
+
 def test_a_flood_of_readings_is_split_into_batches_that_the_server_takes(make_rig):
     rig, values = make_rig(wear=""), [n / 7 for n in range(60_000)]
     rig.monitor.take("board", [Frame(rig.monotonic, {"wear": value}) for value in values])

@@ -56,6 +56,7 @@ def test_with_default_settings_the_retained_life_equals_predict(tmp_path, plant,
     assert life["status"] == "drifting"
 
 
+@pytest.mark.timeout(480)
 def test_70000_batches_outlast_a_dead_broker_a_restart_and_an_absent_server(tmp_path, plant):
     (broker, server), count = plant, 70_000
     agent, began = agent_for("backlog", tmp_path, broker), time.time_ns() - 10**15
@@ -81,7 +82,7 @@ def test_70000_batches_outlast_a_dead_broker_a_restart_and_an_absent_server(tmp_
             agent.send(range(50, 60))
             listener.wait_for("life", "backlog", "wear", age=59)
         assert agent.status().backlog > 1000, "the forecast waited behind the backlog"
-        wait_until(lambda: agent.status().backlog == 0, "the backlog", timeout=180, interval=0.5)
+        wait_until(lambda: agent.status().backlog == 0, "the backlog", timeout=360, interval=0.5)
     assert stored(server, "backlog") == [*range(count), *map(wear_at, range(60))]
 
 

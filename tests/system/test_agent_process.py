@@ -6,10 +6,8 @@ import random
 import resource
 import socket
 import subprocess
-import threading
 import time
 import uuid
-from contextlib import contextmanager
 from itertools import count
 
 import psutil
@@ -17,7 +15,9 @@ import pytest
 import trustme
 
 from tests.support.agent_process import LATHE, QUICK, AgentProcess, listening, wear_at
-from tests.support.requirements import program
+from tests.support.modbus_devices import device, modbus_bus
+from tests.support.requirements import PROJECT, program
+from tests.support.serial_links import repeating
 from tests.support.services import Mosquitto
 from tests.support.waiting import wait_until
 from wearline.messages import Batch, PriorUpdate, Receipt, Replacement, Replacements, decode
@@ -68,27 +68,15 @@ def test_under_systemd_it_reports_in_and_stops_cleanly_with_nothing_lost(
     assert not [path for path in mapped if "/scipy" in path]
 
 
-@contextmanager
-def printing(agent, hours):
-    """The board prints a line every few milliseconds, whoever listens."""
-    stopping = threading.Event()
-
-    def work():
-        while not stopping.wait(0.003):
-            agent.board.write(b"hours=%d,wear=%.6f\n" % (hour := next(hours), hour / 1e6), 0)
-
-    thread = threading.Thread(target=work)
-    thread.start()
-    try:
-        yield
-    finally:
-        stopping.set()
-        thread.join()
-
-
 def test_a_kill_at_any_moment_loses_only_the_open_commit_and_no_wear_history(tmp_path, no_broker):
     agent, chance, safe = AgentProcess(tmp_path, no_broker), random.Random(4), []
-    with agent, printing(agent, count(1)):
+    counter = count(1)
+
+    def print_a_line():
+        agent.board.write(b"hours=%d,wear=%.6f\n" % (hour := next(counter), hour / 1e6), 0)
+        time.sleep(0.003)
+
+    with agent, repeating(print_a_line):
         for _ in range(5):
             began = agent.status().machines[0].wear_time
             seen = agent.wait_for(lambda s, t=began: s.machines[0].wear_time > t and s, "a line")
@@ -144,6 +132,34 @@ def test_a_local_command_runs_when_life_falls_short_with_the_network_down(tmp_pa
         wait_until((tmp_path / "beacon").exists, "the beacon")
         assert "Connection refused" in agent.status().problems[0]
     assert (tmp_path / "beacon").read_text() == "lathe-1\n"
+
+
+def test_the_pump_example_reads_real_modbus_devices_and_outlives_a_dead_one(tmp_path, no_broker):
+    drive = device(1, holding={0: [0x04, 6000, 0]})
+    module = device(2, input={0: [12_800, 0x8000]})
+    agent, text = (
+        AgentProcess(tmp_path, no_broker),
+        (PROJECT / "configs/pump-modbus.toml").read_text(),
+    )
+    with modbus_bus(tmp_path, drive, module) as wire:
+        for usual, here in {
+            "/var/lib/wearline": agent.data,
+            "/dev/ttyUSB0": wire.port,
+            "mqtt://127.0.0.1:1883": no_broker,
+            "8E1": "8N1",  # A pseudo-terminal has no parity.
+            "poll_s = 2": "poll_s = 0.2",
+        }.items():
+            text = text.replace(usual, str(here))
+        agent.config.write_text(text)
+        with agent:
+            agent.wait_for(lambda status: status.machines[0].parameters[0].value, "a reading")
+            [pump] = agent.status().machines
+            wire.alive.remove(2)
+            agent.wait_for(lambda status: status.machines[0].parameters[0].fault, "a sensor fault")
+            agent.wait_for(lambda status: status.machines[0].state == "running", "the drive")
+    pressure, seal = pump.parameters
+    assert (pump.wear_time, pressure.value) == pytest.approx((100, 5.5), rel=1e-4)
+    assert seal.fault == "the sensor sent its error value -32768"
 
 
 def test_priors_and_replacements_reach_an_agent_that_was_away(tmp_path, mosquitto):
