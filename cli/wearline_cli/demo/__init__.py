@@ -5,7 +5,9 @@
     wear        one part through its lives
     machine     a machine and its sensor board
     crew        enters work, replacements and gauge readings, as people would
-    agents      the agents' configs
+    floor       all of the above together
+    set_up      what an admin enters on the first day
+    agents      the agents' configs and logins
     history     plays the past weeks through the agents' core and the server's ingest
     live        carries on in real time, over pseudo-terminals and MQTT
     runtime     starts and stops it all

@@ -1,34 +1,45 @@
 """The agents' configs: one agent for each line, and one board for each machine."""
 
+import time
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from wearline_agent import Config
 from wearline_cli.demo.machine import NO_SENSOR, Machine
+from wearline_server.access.enrolment import enrol
+from wearline_server.services import Services
 
 _SILENCE_S = 3600
 """Boards reported only a few times an hour in the simulated past."""
 
 
-def agent_configs(
-    machines: Sequence[Machine], folder: Path, broker_port: int = 1883
-) -> list[Config]:
-    watched = [machine for machine in machines if machine.plan.has_agent]
-    return [
-        _config(f"pi-{line.lower()}", on_line, folder, broker_port)
-        for line in dict.fromkeys(machine.plan.line for machine in watched)
-        if (on_line := [machine for machine in watched if machine.plan.line == line])
-    ]
+def agent_configs(machines: Sequence[Machine], folder: Path) -> list[Config]:
+    """They lack the broker's port and a login until they are `enrolled`."""
+    by_line = defaultdict(list)
+    for machine in machines:
+        if machine.plan.has_agent:
+            by_line[machine.plan.line].append(machine)
+    return [_config(f"pi-{line.lower()}", own, folder) for line, own in by_line.items()]
 
 
-def _config(name: str, machines: Sequence[Machine], folder: Path, broker_port: int) -> Config:
+def enrolled(config: Config, services: Services) -> Config:
+    """With a login of its own, it stays connected when the viewer enrols another agent."""
+    with services.database.writing() as connection:
+        password = enrol(connection, config.agent.id, "agent", time.time_ns())
+    broker = f"mqtt://{config.agent.id}:{password}@127.0.0.1:{services.settings.broker_port}"
+    return replace(config, agent=replace(config.agent, broker=broker))
+
+
+def _config(name: str, machines: Sequence[Machine], folder: Path) -> Config:
     tables = {
         "agent": {
             "id": name,
             "data_dir": str(folder / name),
-            "broker": f"mqtt://127.0.0.1:{broker_port}",
+            "broker": "mqtt://127.0.0.1",
             "commit_s": 2,
         },
         "link": [
@@ -57,7 +68,8 @@ def _machine_table(machine: Machine) -> dict[str, object]:
                 "unit": gauge.unit,
                 "sentinels": [NO_SENSOR],
                 "stale_s": float("inf") if gauge in plan.extra_gauges else _SILENCE_S,
-                **gauge.limits,
+                "upper": gauge.upper,
+                "lower": gauge.lower,
             }
             for gauge in machine.gauges
         ],

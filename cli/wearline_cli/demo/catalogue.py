@@ -16,6 +16,8 @@ class Wear:
     change_min: float
     run_in: float = 0.1
     wear_out: float = 0.35
+    served: tuple[float, float] = (0.93, 1.0)
+    """Between these shares of its life, the crew usually changes it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +34,12 @@ class Gauge:
         return self.name.replace(" ", "_")
 
     @property
-    def limits(self) -> dict[str, float]:
-        return {"upper" if self.limit > self.new else "lower": self.limit}
+    def upper(self) -> float | None:
+        return self.limit if self.limit > self.new else None
+
+    @property
+    def lower(self) -> float | None:
+        return self.limit if self.limit < self.new else None
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,14 @@ class MachinePlan:
 
 GRIP = Gauge("chuck grip", "kN", 62, 40, 0.35, Wear("chuck jaws", 230, 40, 0.15, 0.2))
 INSERT = Gauge("insert wear", "mm", 0.02, 0.3, 0.002, Wear("cutting insert", 0.65, 0, 0.15, 0.35))
-FILTER = Gauge("filter pressure", "bar", 0.3, 1.5, 0.015, Wear("coolant filter", 200, 30, 0, 0.6))
+FILTER = Gauge(
+    "filter pressure",
+    "bar",
+    0.3,
+    1.5,
+    0.015,
+    Wear("coolant filter", 200, 30, 0, 0.6, served=(1.01, 1.03)),
+)
 BACKLASH = Gauge("axis backlash", "µm", 6, 25, 0.25, Wear("ball screw", 4200, 300, 0.1, 0.15))
 WHEEL = Gauge("wheel diameter", "mm", 500, 430, 0.4, Wear("grinding wheel", 210, 60, 0.03, 0.05))
 BEARING = Gauge("bearing vibration", "mm/s", 1.6, 7.1, 0.07, Wear("bearings", 1500, 180, 0.04, 0.7))
@@ -111,9 +124,17 @@ MILL = Model(
 PUMP = Model("Pump CP-40", (BEARING, MOTOR_HEAT), 900, {"Motor tripped": 1, "Seal leak": 4}, 0.05)
 COMPRESSOR = Model("Compressor SC-55", (SEPARATOR, MOTOR_HEAT), 900, {"Motor tripped": 1}, 0.08)
 
+COSTS = {
+    (LATHE.name, GRIP.name): (180, 900),
+    (GRINDER.name, WHEEL.name): (650, 2400),
+    (MILL.name, FILTER.name): (60, 700),
+    (PUMP.name, BEARING.name): (400, 3200),
+}
+"""Of a planned change and of a failure. Those of the other parts are left to the viewer."""
+
 _UNDER_REPAIR = (
-    Scene("waiting", -55, -25, "Tool changer stuck"),
-    Scene("repair", -25, 45, "Tool changer stuck"),
+    Scene("waiting", -15, -5, "Tool changer stuck"),
+    Scene("repair", -5, 25, "Tool changer stuck"),
 )
 
 MACHINES = (
@@ -134,7 +155,7 @@ MACHINES = (
         "Lathe 3",
         LATHE,
         "Shafts",
-        {GRIP: 0.32, INSERT: 0.75},
+        {GRIP: 0.32, INSERT: 0.72},
         extra_gauges={INSERT: 5},
     ),
     MachinePlan("grinder-1", "Grinder 1", GRINDER, "Shafts", {WHEEL: 0.5}),
@@ -144,7 +165,7 @@ MACHINES = (
         GRINDER,
         "Shafts",
         {WHEEL: 0.25},
-        faults=(SensorFault(SPINDLE_HEAT, -20, 180),),
+        faults=(SensorFault(SPINDLE_HEAT, -13_400, -13_100),),
     ),
     MachinePlan("mill-1", "Mill 1", MILL, "Housings", {FILTER: 0.3, BACKLASH: 0.35}),
     MachinePlan("mill-2", "Mill 2", MILL, "Housings", {FILTER: 0.82, BACKLASH: 0.6}),
@@ -155,7 +176,7 @@ MACHINES = (
         PUMP,
         "Utilities",
         {BEARING: 0.55},
-        faults=(SensorFault(MOTOR_HEAT, -13_400, -13_100),),
+        faults=(SensorFault(MOTOR_HEAT, -20, 180),),
     ),
     MachinePlan("pump-2", "Coolant pump 2", PUMP, "Utilities", {BEARING: 0.93}),
     MachinePlan("compressor-1", "Compressor", COMPRESSOR, "Utilities", {SEPARATOR: 0.45}),

@@ -5,18 +5,21 @@ from contextlib import suppress
 from sqlalchemy import Connection
 
 from wearline.availability import DOWN, Span
+from wearline.errors import InputError
 from wearline_cli.demo.machine import STOPS, Machine
-from wearline_cli.demo.roster import DAY
+from wearline_cli.demo.roster import HOUR
 from wearline_server.availability.timelines import nanoseconds
 from wearline_server.crew import work as log
 from wearline_server.crew.gauges import enter_reading
 from wearline_server.crew.replacements import load_statements
-from wearline_server.errors import ConflictError
+from wearline_server.errors import ConflictError, NotFoundError
 from wearline_server.services import Services
 from wearline_server.telemetry.store import Channel
 
 NAME = "Simulated crew"
-_GAUGE_ROUND_S = 2 * DAY
+_GAUGE_ROUND_S = 45 * HOUR
+# The viewer may have entered, corrected or removed something that forbids an entry.
+_REFUSALS = (ConflictError, InputError, NotFoundError)
 
 
 class Crew:
@@ -36,13 +39,12 @@ class Crew:
         stop = machine.doing if machine.doing.state in STOPS else None
         if changed or stop != self._stop:
             replaced = [changed] if changed and not machine.has_unreported_changes else []
-            # The viewer may have made an entry this very moment, which then holds.
-            with suppress(ConflictError), services.database.writing() as connection:
+            with suppress(*_REFUSALS), services.database.writing() as connection:
                 self._enter(connection, stop, replaced, time)
                 self._stop = stop
                 for gauge in replaced:
                     self._replacements[gauge] = self._load_replacements(connection)[gauge]
-        if not machine.plan.has_agent and now >= self._next_gauge_round:
+        if not machine.plan.has_agent and machine.is_running and now >= self._next_gauge_round:
             self._next_gauge_round = now + _GAUGE_ROUND_S
             self._read_gauges(services, time)
 
@@ -96,7 +98,7 @@ class Crew:
     def _read_gauges(self, services: Services, time: int) -> None:
         for gauge in self._machine.gauges:
             channel, value = Channel(self._id, gauge.name), self._machine.measure(gauge)
-            with services.database.writing() as connection:
+            with suppress(*_REFUSALS), services.database.writing() as connection:
                 enter_reading(
                     connection, services.telemetry, channel, time, value, now=time, author=NAME
                 )

@@ -10,7 +10,7 @@ from wearline_agent import Config, Recorder
 from wearline_bridge import Frame
 from wearline_cli.demo.crew import NAME
 from wearline_cli.demo.floor import Floor
-from wearline_cli.demo.machine import Machine
+from wearline_cli.demo.machine import LONGEST_STEP_S, Machine
 from wearline_cli.demo.roster import DAY, HISTORY, HOUR, MINUTE
 from wearline_cli.demo.set_up import set_up_plant
 from wearline_server.alerts.actions import active_alerts, answer, needs_an_answer
@@ -25,10 +25,12 @@ from wearline_server.mqtt.retained import retained_messages
 from wearline_server.services import Services
 
 _REPORT_S = 30 * MINUTE
-_COARSE_STEP_S, _FINE_STEP_S = 10 * MINUTE, 15
-_FINE_FOR_S = 5 * HOUR
-_LEARNING_DAYS = (14, 0)
-"""Before the opening. Learning after each replacement, as a server does, would double the wait."""
+_ROUND_S = 26 * HOUR
+"""Not a day, or every past alert would have the same time of day."""
+_FINE_FOR_S, _FINE_STEP_S, _FINE_FORECAST_S = 5 * HOUR, 15, 5 * MINUTE
+"""The last hours are played finely enough for a part that lasts minutes."""
+_LEARNING_BEFORE_S = (14 * DAY, 0)
+"""Learning after each replacement, as a running server does, would double the wait."""
 _ANSWER_AFTER_S = 25 * MINUTE
 _BETWEEN_LOOKS_S = 10 * MINUTE
 
@@ -60,39 +62,53 @@ class History:
         with services.database.writing() as connection:
             set_up_plant(connection, self._floor, nanoseconds(self.now))
 
-    def days(self) -> list[float]:
-        """The end of each. The last is the opening."""
-        return [self._floor.opening - left for left in range(HISTORY - DAY, -1, -DAY)]
+    def rounds(self) -> list[float]:
+        """The moments at which the server is brought up to date. The last is the opening."""
+        left_s = reversed(range(_FINE_FOR_S, HISTORY, _ROUND_S))
+        return [self._floor.opening - left for left in (*left_s, 0)]
 
-    def play_day(self, services: Services, end: float) -> None:
+    def play_round(self, services: Services, end: float) -> None:
         """Play, deliver, and do what the server's jobs would have done meanwhile."""
+        opening, start = self._floor.opening, self.now
         self.play(services, end)
-        now, days_left = nanoseconds(end), round((self._floor.opening - end) / DAY)
-        if days_left in _LEARNING_DAYS:
-            self._deliver(services)
-            update_priors(services.database, now)
-            self._relay(services)
         self._deliver(services)
-        _watch_alerts(services, now)
-        if days_left <= 0:
-            recount(services.database, now)
+        if any(start < opening - left <= end for left in _LEARNING_BEFORE_S):
+            update_priors(services.database, nanoseconds(end))
+            self._relay(services)
+            self._deliver(services)
+        # What begins in the last round is left for the running server to raise.
+        if end < opening:
+            _watch_alerts(services, nanoseconds(end))
+        else:
+            recount(services.database, nanoseconds(end))
 
     def play(self, services: Services, end: float) -> None:
         """What the agents have not delivered by the end stays in their spools."""
         while self.now < end:
-            fine = self.now >= self._floor.opening - _FINE_FOR_S
-            self.now = min(self.now + (_FINE_STEP_S if fine else _COARSE_STEP_S), end)
-            for machine, crew in self._floor.crews.items():
-                changed = machine.advance(self.now)
-                crew.write_log(services, self.now, changed)
+            left_s = self._floor.opening - self.now
+            fine = left_s <= _FINE_FOR_S
+            self.now = min(self.now + (_FINE_STEP_S if fine else LONGEST_STEP_S), end)
+            for machine in self._floor.machines:
                 if self.now == end:
                     machine.wake_board()
-                if recorder := self._recorder_of.get(machine.plan.id):
-                    if changed:
-                        # What was forecast for the old part at its end belongs on record.
-                        recorder.monitor.refresh_lives()
-                        self._relay(services)
-                    self._read_board(machine, recorder)
+                self._step(services, machine)
+            if fine and left_s % _FINE_FORECAST_S == 0:
+                for recorder in self._recorders.values():
+                    recorder.monitor.refresh_lives()
+
+    def _step(self, services: Services, machine: Machine) -> None:
+        changed = machine.advance(self.now)
+        self._floor.crews[machine].write_log(services, self.now, changed)
+        recorder = self._recorder_of.get(machine.plan.id)
+        if recorder and changed:
+            # The old part's last forecast and the new one's first belong on record.
+            recorder.monitor.refresh_lives()
+            self._relay(services)
+            machine.wake_board()
+            self._read_board(machine, recorder)
+            recorder.monitor.refresh_lives()
+        elif recorder:
+            self._read_board(machine, recorder)
 
     def _read_board(self, machine: Machine, recorder: Recorder) -> None:
         if report := machine.report(_REPORT_S):
@@ -130,7 +146,7 @@ class History:
 
 
 def _watch_alerts(services: Services, now: int) -> None:
-    """The crew answers yesterday's alerts. A symptom must be seen twice to raise one."""
+    """The crew answers the last round's alerts. A symptom must be seen twice to raise one."""
     with services.database.writing() as connection:
         for alert in filter(needs_an_answer, active_alerts(connection)):
             answered = min((alert.raised or now) + nanoseconds(_ANSWER_AFTER_S), now)

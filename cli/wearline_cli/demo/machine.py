@@ -1,5 +1,6 @@
 """A simulated machine, and what its sensor board reports."""
 
+import json
 import math
 from itertools import takewhile
 from random import Random
@@ -13,6 +14,8 @@ from wearline_cli.demo.wear import Part
 NO_SENSOR = -127.0
 """What a DS18B20 thermometer reads when its wire is off."""
 
+LONGEST_STEP_S = 10 * MINUTE
+"""More is a computer that slept, and no part should wear through meanwhile."""
 STOPS = (*DOWN, "maintenance")
 """The states that the crew enters."""
 _BOARD_STATES: dict[State, str] = {"waiting": "FAULT", "repair": "FAULT"}
@@ -24,8 +27,7 @@ class Report(NamedTuple):
     values: dict[str, float]
 
     def line(self) -> bytes:
-        fields = (f"{name}={value}" for name, value in {"state": self.state, **self.values}.items())
-        return f"{','.join(fields)}\r\n".encode()
+        return f"{json.dumps({'state': self.state, **self.values})}\r\n".encode()
 
 
 class Machine:
@@ -71,8 +73,9 @@ class Machine:
         """Go on to this moment. Returns the gauge whose part has just been changed, if any."""
         if self.is_running:
             for gauge, since in self._measured_since.items():
-                if gauge.wear and now > since:
-                    self.parts[gauge.name].run((now - max(self._now, since)) / HOUR)
+                ran_s = min(now - max(self._now, since), LONGEST_STEP_S)
+                if gauge.wear and ran_s > 0:
+                    self.parts[gauge.name].run(ran_s / HOUR)
         self._now = now
         while self._rostered.end <= now:
             self._rostered = next(self._roster)
@@ -133,14 +136,14 @@ class Machine:
             return NO_SENSOR
         worn = self.parts[gauge.name].worn if gauge.wear else 0.0
         value = self._chance.gauss(gauge.new + worn * (gauge.limit - gauge.new), gauge.noise)
-        return round(value, 1 - math.floor(math.log10(gauge.noise)))
+        return round(value, -math.floor(math.log10(gauge.noise)))
 
     def _begin_due_change(self) -> tuple[str, Span] | None:
         for name, part in self.parts.items():
             if part.is_due:
                 start, wear = self._now, part.wear
                 end = start + wear.change_min * MINUTE
-                if part.worn > 1:
+                if part.has_broken:
                     return name, Span("repair", start, 2 * end - start, f"Worn {wear.part}")
                 return name, Span("maintenance", start, end, f"New {wear.part}")
         return None

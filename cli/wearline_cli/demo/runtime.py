@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from msgspec.structs import replace
 
 from wearline.errors import InputError
-from wearline_cli.demo.agents import agent_configs
+from wearline_cli.demo.agents import agent_configs, enrolled
 from wearline_cli.demo.floor import Floor
 from wearline_cli.demo.history import History
 from wearline_cli.demo.live import REPORT_S, running_agents
@@ -32,19 +32,20 @@ def run_demo(port: int | None, stopping: threading.Event, on_open: Callable[[str
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="wearline-demo-")))
         settings = Settings(data=str(folder / "server"), simulated=True)
         floor = Floor(int(time.time()), local_zone())
-        with History(floor, agent_configs(floor.machines, folder)) as history:
+        configs = agent_configs(floor.machines, folder)
+        with History(floor, configs) as history:
             with open_services(settings) as services:
                 history.begin(services)
-                for end in with_progress(history.days(), "Day"):
+                for end in with_progress(history.rounds(), "Day"):
                     if stopping.is_set():
                         return
-                    history.play_day(services, end)
+                    history.play_round(services, end)
             port = port or _free_port(settings.port) or _free_port()
             settings = replace(settings, port=port, broker_port=_free_port())
             services = stack.enter_context(running_server(settings))
+            configs = [enrolled(config, services) for config in configs]
             # All this took some seconds, which the live agents must not find missing.
             history.play(services, time.time())
-        configs = agent_configs(floor.machines, folder, settings.broker_port)
         boards = stack.enter_context(running_agents(floor, configs, stopping))
         boards.report(services)
         while _agents_online(services) < len(configs):

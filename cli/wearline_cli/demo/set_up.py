@@ -1,14 +1,15 @@
-"""What an admin enters on the first day: shifts, lines, and the machines that have no agent."""
+"""What an admin enters on the first day: shifts, lines, costs, and machines without an agent."""
 
 from sqlalchemy import Connection
 
-from wearline_cli.demo.catalogue import LINES, MachinePlan
+from wearline_cli.demo.catalogue import COSTS, LINES, MachinePlan
 from wearline_cli.demo.crew import NAME
 from wearline_cli.demo.floor import Floor
 from wearline_server.availability.entries import enter_state
 from wearline_server.availability.lines import save_line
 from wearline_server.availability.plant import Plant, save_plant
 from wearline_server.crew.gauges import define_gauge
+from wearline_server.crew.plan.costs import Costs, Part, save_costs
 from wearline_server.fleet.tables import machines
 from wearline_server.telemetry.store import Channel
 
@@ -20,6 +21,8 @@ def set_up_plant(connection: Connection, floor: Floor, now: int) -> None:
             _list_by_hand(connection, machine.plan, now)
     for name, block in LINES.items():
         save_line(connection, name, block)
+    for (model, gauge), costs in COSTS.items():
+        save_costs(connection, Part("model", model, gauge), Costs(*costs))
 
 
 def _list_by_hand(connection: Connection, plan: MachinePlan, now: int) -> None:
@@ -27,8 +30,5 @@ def _list_by_hand(connection: Connection, plan: MachinePlan, now: int) -> None:
     connection.execute(machines.insert().values(id=plan.id, **labels))
     enter_state(connection, plan.id, "running", now, author=NAME)
     for gauge in plan.model.gauges:
-        channel, limits = Channel(plan.id, gauge.name), gauge.limits
-        upper, lower = limits.get("upper"), limits.get("lower")
-        define_gauge(
-            connection, channel, now, unit=gauge.unit, upper=upper, lower=lower, clock="running"
-        )
+        channel, upper, lower = Channel(plan.id, gauge.name), gauge.upper, gauge.lower
+        define_gauge(connection, channel, now, unit=gauge.unit, upper=upper, lower=lower)

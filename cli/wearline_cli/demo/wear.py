@@ -8,8 +8,6 @@ from typing import NamedTuple
 from wearline_cli.demo.catalogue import Wear
 
 _LIFE_SCATTER = 0.15
-_RUN_IN_SHARE = 0.04
-_WEAR_OUT_POWER = 5
 _OVERRUN = 1.04
 _CHANCE_OF_OVERRUN = 0.12
 
@@ -46,14 +44,15 @@ class Part:
         return self.used >= self._fitted.served
 
     @property
+    def has_broken(self) -> bool:
+        return self.used >= _OVERRUN
+
+    @property
     def worn(self) -> float:
-        """From 0 when new to 1 at the limit: a(1 - exp(-u/0.04)) + (1 - a - b)u + b u^5."""
+        """From 0 when new to 1 at the limit."""
         run_in, wear_out, used = self.wear.run_in, self.wear.wear_out, self.used
-        return (
-            run_in * -math.expm1(-used / _RUN_IN_SHARE)
-            + (1 - run_in - wear_out) * used
-            + wear_out * math.pow(used, _WEAR_OUT_POWER)
-        )
+        bedded_in = -math.expm1(-used / 0.04)
+        return run_in * bedded_in + (1 - run_in - wear_out) * used + wear_out * used**5
 
     def run(self, hours: float) -> None:
         self._age_h += hours
@@ -71,5 +70,6 @@ class Part:
 
     def _draw(self) -> _Specimen:
         chance = self._chance
-        served = _OVERRUN if chance.random() < _CHANCE_OF_OVERRUN else chance.uniform(0.95, 0.99)
+        overruns = chance.random() < _CHANCE_OF_OVERRUN
+        served = _OVERRUN if overruns else chance.uniform(*self.wear.served)
         return _Specimen(self.wear.life_h * chance.lognormvariate(0, _LIFE_SCATTER), served)
