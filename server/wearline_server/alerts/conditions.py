@@ -20,6 +20,8 @@ RECOVERY = 5 * MINUTE
 DEADBAND = 0.05
 RECOVERY_IN_DEADBAND = 7 * DAY
 LIFE_HYSTERESIS = 2.0
+VAGUE_SPREAD = 10.0
+YOUNG_H = 72.0
 
 
 class LeadTime(NamedTuple):
@@ -61,33 +63,51 @@ def life_finding(life: Life, lead: LeadTime, *, old: bool = False, typed: bool =
 
     delay = min(_calendar_time(life, life.rul_p05 / 20), 10 * MINUTE)
     return Finding(
-        NONE if life.phase == "run-in" else symptoms_at(life.rul_p05),
+        NONE if _is_premature(life, life.rul_p05, life.rul_p50) else symptoms_at(life.rul_p05),
         symptoms_at(life.rul_p05 / LIFE_HYSTERESIS),
         0 if typed else max(delay, MINUTE if old else 0),
         clear_after,
     )
 
 
+def _is_premature(life: Life, safe_life: float, median_life: float) -> bool:
+    """Run-in; or a vague forecast, unless it is of a grown part in its likely last quarter.
+
+    A warm-up or the first swing of a daily cycle looks like that, and soon shows what it is.
+    """
+    vague = life.rul_p95 is None or life.rul_p95 > VAGUE_SPREAD * safe_life
+    return life.phase == "run-in" or (vague and (_is_young(life) or median_life > life.age / 3))
+
+
+def _is_young(life: Life) -> bool:
+    age_h = calendar_hours(life, life.age)
+    return age_h is not None and age_h < YOUNG_H
+
+
 def _lead_in_wear_time(life: Life, lead: LeadTime) -> tuple[float, float]:
     """A fleet-wide warning waits for the last quarter of age + safe life; critical, the last tenth.
 
-    Otherwise a tool that lasts a shift would be due from its first minute. Where wear time cannot
-    be turned into hours, those shares are all there is to go by.
+    Otherwise a tool that lasts a shift would be due from its first minute. While a part is young,
+    that holds for any lead time, or each warm-up would alert. Where wear time cannot be turned
+    into hours, those shares are all there is to go by.
     """
     last_quarter, last_tenth = life.age / 3, life.age / 9
     hours_per_unit = calendar_hours(life, 1.0)
     if not hours_per_unit:
         return last_quarter, last_tenth
     warning, critical = lead.warning_h / hours_per_unit, lead.critical_h / hours_per_unit
-    if lead.fleet_wide:
+    if lead.fleet_wide or _is_young(life):
         return min(warning, last_quarter), min(critical, last_tenth)
     return warning, critical
 
 
 def _calendar_time(life: Life, wear_time: float) -> int:
     """In nanoseconds, up to a week; an hour where it cannot be said."""
-    hours = calendar_hours(life, wear_time)
-    return HOUR if hours is None else int(min(hours, 168.0) * HOUR)
+    hours, lived_h = calendar_hours(life, wear_time), (life.time - life.life_started) / HOUR
+    if life.usage is None and life.age > lived_h > 0:
+        # Usage takes a day to learn, and a counter or a replayed log outruns the clock.
+        hours = wear_time / life.age * lived_h
+    return HOUR if hours is None else int(min(max(hours, 0.0), 168.0) * HOUR)
 
 
 def counted_down(life: Life, now: int) -> Life:
@@ -119,7 +139,7 @@ def offline_finding(
     if listening_since is None:
         return None
     # After an outage, an agent first has to find the broker again.
-    reconnecting = min(MISSED_HEARTBEATS * agent.status.heartbeat_s, 86400) * SECOND
+    reconnecting = min(max(MISSED_HEARTBEATS * agent.status.heartbeat_s, 0), 86400) * SECOND
     silence = now - max(agent.last_seen, listening_since + reconnecting)
     return Finding(WARNING) if silence >= offline_after else None
 

@@ -2,7 +2,6 @@
 
 import logging
 import threading
-from datetime import UTC
 
 from sqlalchemy import Connection, select
 
@@ -11,6 +10,7 @@ from wearline_server.alerts.letters import compose
 from wearline_server.alerts.routing import Route, load_routes
 from wearline_server.alerts.sending import TIMEOUT_S, Letter, send
 from wearline_server.alerts.tables import alerts, outbox, routes
+from wearline_server.availability.plant import load_plant
 from wearline_server.clock import DAY, SECOND
 from wearline_server.errors import StoreUnavailableError
 from wearline_server.services import Services
@@ -54,7 +54,7 @@ def _take(
         return [], None
     rest_route(connection, route, until=now + _LEASE)
     told = select_alerts(connection, alerts.select().where(alerts.c.id.in_(r.alert for r in rows)))
-    return [row.id for row in rows], compose(told, server_url, UTC, now)
+    return [row.id for row in rows], compose(told, server_url, load_plant(connection).zone, now)
 
 
 def _deliver(services: Services, route: Route, ids: list[int], letter: Letter, now: int) -> None:

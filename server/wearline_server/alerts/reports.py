@@ -31,7 +31,7 @@ def life_report(machine: Machine, parameter: Parameter, life: Life, now: int) ->
     act_by = None
     measured = parameter.life or life
     if (hours := calendar_hours(measured, measured.rul_p05)) is not None:
-        act_by = min(measured.time + int(min(hours * HOUR, 36500 * DAY)), END_OF_TIME)
+        act_by = min(measured.time + int(min(max(hours, 0.0) * HOUR, 36500 * DAY)), END_OF_TIME)
     safe_life_h = calendar_hours(life, life.rul_p05)
     return _of_machine(
         machine,

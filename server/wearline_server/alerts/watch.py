@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cache
 from weakref import WeakKeyDictionary
 
 from sqlalchemy import Connection, select
@@ -12,6 +13,7 @@ from wearline_server.alerts.changes import save_change
 from wearline_server.alerts.look import Hearing, Plant, ReplacedLife, look_at
 from wearline_server.alerts.policy import load_lead_times, load_timing
 from wearline_server.alerts.tables import replaced_lives, sensor_events
+from wearline_server.availability.present import Present, load_present_states
 from wearline_server.clock import SECOND
 from wearline_server.database import Database
 from wearline_server.fleet.heartbeats import load_agents
@@ -77,10 +79,13 @@ def update_alerts(database: Database, now: int, hearing: Hearing) -> None:
 
 
 def _load_plant(connection: Connection, now: int, hearing: Hearing) -> Plant:
+    machines, agents = load_machines(connection), load_agents(connection)
+    # Needed only if there is an alert.
+    states = cache(lambda: load_present_states(connection, machines, agents, now))
     return Plant(
-        machines=load_machines(connection),
-        agents=load_agents(connection),
-        state_of=lambda _: None,
+        machines=machines,
+        agents=agents,
+        state_of=lambda machine: states().get(machine, Present()).state,
         lead_times=load_lead_times(connection),
         timing=load_timing(connection),
         replaced={

@@ -22,10 +22,16 @@ CHOSEN = LeadTime(168, 24, fleet_wide=False)
         (drifting(7, age=1), LeadTime(), NONE),
         (drifting(1.9, age=6.1), LeadTime(), WARNING),
         (drifting(0.7, age=7.3), LeadTime(), CRITICAL),
-        (drifting(100, age=1), CHOSEN, WARNING),
+        (drifting(100, age=80), CHOSEN, WARNING),
+        (drifting(100, age=1), CHOSEN, NONE),
         # Cycles at an unknown pace.
         (drifting(4000, age=6000, clock_unit="cycles"), CHOSEN, NONE),
         (drifting(2000, age=8000, clock_unit="cycles"), CHOSEN, WARNING),
+        # A vague forecast counts only near the end.
+        (drifting(10, age=100, rul_p50=60, rul_p95=None), CHOSEN, NONE),
+        (drifting(10, age=100, rul_p50=60, rul_p95=500), CHOSEN, NONE),
+        (drifting(10, age=100, rul_p50=30, rul_p95=None), CHOSEN, CRITICAL),
+        (drifting(1, age=15, rul_p50=3, rul_p95=None), CHOSEN, NONE),
         (drifting(10, phase="run-in"), CHOSEN, NONE),
         (drifting(10, rul_p50=None, rul_p95=None), CHOSEN, NONE),
         (drifting(0), LeadTime(0, 0), NONE),
@@ -34,6 +40,11 @@ CHOSEN = LeadTime(168, 24, fleet_wide=False)
 )
 def test_safe_life_is_set_against_the_lead_time(life, lead, symptoms):
     assert life_finding(life, lead).symptoms == symptoms
+
+
+def test_delays_keep_pace_with_a_replayed_log_whose_usage_is_not_known():
+    life = drifting(100, age=1000, life_started=0, time=200 * SECOND)
+    assert life_finding(life, LeadTime()).raise_after == pytest.approx(SECOND)
 
 
 def test_the_delay_never_eats_much_of_the_life_that_is_left():

@@ -2,6 +2,7 @@
 
 import json
 from datetime import datetime
+from itertools import product
 
 from msgspec.structs import replace
 from sqlalchemy import select
@@ -18,7 +19,9 @@ from wearline_server.alerts.actions import (
 )
 from wearline_server.alerts.look import Hearing
 from wearline_server.alerts.published import AlertMessage
-from wearline_server.clock import DAY, HOUR, SECOND, to_time
+from wearline_server.availability.entries import enter_state
+from wearline_server.availability.plant import Plant, save_plant
+from wearline_server.clock import DAY, HOUR, SECOND, to_datetime, to_time
 from wearline_server.database import insert_new
 from wearline_server.fleet.recording import record_lives
 from wearline_server.fleet.tables import machines, parameters
@@ -120,6 +123,13 @@ def test_a_typed_reading_counts_down_between_rounds(floor, hook):
     assert titles(hook)[1] == "[Critical] crane: rope may have reached its limit"
 
 
+def test_absurd_figures_from_an_agent_do_not_stop_the_watch(floor):
+    for usage, safe_h in product((-1, 1e-308, 1e308), (-1e307, 0, 1e307)):
+        floor.hold(drifting(safe_h, usage=usage, time=2**63 - 2), minutes=11)
+    floor.see(exceeded())
+    assert floor.alerts("kind")[0] == ("limit",)
+
+
 def test_an_old_forecast_that_nothing_overtakes_does_alert(floor):
     floor.see(exceeded(time=floor.now - DAY))
     assert floor.alerts() == []
@@ -210,6 +220,44 @@ def test_an_agent_that_restarts_quickly_is_not_offline(floor):
     with floor.services.database.reading() as connection:
         assert [a.kind for a in active_alerts_by_machine(connection)["lathe-1"]] == ["offline"]
     assert len(floor.call("GET", "alerts?machine=lathe-1&active=true&kind=offline")) == 1
+
+
+def enter(floor, state, minutes):
+    with floor.services.database.writing() as connection:
+        enter_state(connection, "lathe-1", state, floor.now, floor.now + minutes * MINUTE)
+
+
+@on_both_databases
+def test_what_happens_during_maintenance_pages_only_if_it_outlasts_it(floor, hook):
+    floor.see()
+    enter(floor, "maintenance", minutes=60)
+    floor.hold(exceeded(fault="ovf"), minutes=59)
+    assert (floor.alerts("state"), hook.received) == ([("muted",)] * 2, [])
+    floor.wait(minutes=2)
+    floor.hold(exceeded(), minutes=5)
+    assert titles(hook) == ["[Critical] lathe-1: wear is past its limit"]
+
+
+def test_a_machine_that_is_off_mutes_its_agent_s_silence_but_not_its_wear(floor):
+    floor.see()
+    enter(floor, "off", minutes=600)
+    floor.agents = {}
+    floor.hold(drifting(100), minutes=10)
+    assert sorted(floor.alerts("kind", "state")) == [("life", "raised"), ("offline", "muted")]
+
+
+def test_a_message_gives_the_time_of_the_plant(floor, hook):
+    with floor.services.database.writing() as connection:
+        save_plant(connection, Plant(timezone="Asia/Tokyo"))
+    deadline = to_datetime(floor.now + (100 + 9) * HOUR)
+    floor.hold(drifting(100), minutes=10)
+    assert f"{deadline:%H:%M} JST." in hook.received[0].text
+
+
+def test_a_machine_s_page_shows_its_alerts(floor):
+    floor.see(exceeded())
+    page = floor.client.get("/machines/lathe-1").text
+    assert "POST /api/v1/alerts/1/acknowledge" in page
 
 
 def test_a_broker_outage_is_one_alert_and_blames_no_agent(floor, hook):
