@@ -18,6 +18,7 @@ from wearline_server.clock import DAY, HOUR, to_datetime
 from wearline_server.crew.panel import load_panel
 from wearline_server.dashboard import horizon
 from wearline_server.dashboard.agents import agent_views
+from wearline_server.dashboard.life_laws import laws_of
 from wearline_server.dashboard.survey import MissionChoice, Survey, recent_figures
 from wearline_server.fleet import tables
 from wearline_server.fleet.machines import load_machine, load_machines
@@ -107,6 +108,7 @@ def machine_page(
         recent=recent,
         strip=strip,
         crew=crew,
+        laws=laws_of(server.database, machine, now),
         alerts=survey.alerts.get(machine_id, []),
         range=chosen,
         starts={

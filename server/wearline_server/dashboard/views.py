@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from wearline.availability import DOWN, State
 from wearline.prognosis.forecast import Phase, Status
-from wearline_server.dashboard.condition import NEED_ATTENTION, Condition
+from wearline_server.dashboard.condition import DUE, NEED_ATTENTION, Condition
 
 
 class ForecastView(BaseModel):
@@ -79,6 +79,10 @@ class MachineSummary(BaseModel):
     @property
     def is_down(self) -> bool:
         return self.state in DOWN
+
+    @property
+    def is_due(self) -> bool:
+        return self.condition in DUE
 
     @property
     def needs_attention(self) -> bool:

@@ -1,11 +1,15 @@
+import json
+import re
 import time
+from itertools import pairwise
 
 import pytest
 from msgspec.structs import replace
 
 from tests.support.server import LATHE, batch, life, status
-from wearline.messages import LinkStatus, MachineInfo, ParameterInfo, Series, StateSpan
-from wearline_server.clock import DAY
+from wearline.messages import LifeEnded, LinkStatus, MachineInfo, ParameterInfo, Series, StateSpan
+from wearline.prognosis import History
+from wearline_server.clock import DAY, HOUR, SECOND, to_datetime
 
 
 def machine(name, *parameters, **labels):
@@ -113,3 +117,23 @@ def test_agents_in_trouble_come_first(client, send):
     assert (silent["id"], silent["online"]) == ("pi-3", False)
     assert unplugged["links"][0]["problem"] == "unplugged"
     assert (well["backlog"], well["machines"]) == (7, [LATHE.id])
+
+
+def test_the_machine_page_shows_past_lives_their_law_and_a_mark_for_each_change(client, send):
+    edges = [1_750_000_000 * SECOND + days * DAY for days in (0, 10, 21, 30, 42)]
+    ended = [
+        LifeEnded(
+            machine="lathe-1",
+            parameter="wear",
+            started=start,
+            time=end,
+            history=History((start / HOUR, end / HOUR), (0.0, 0.45)),
+        )
+        for start, end in pairwise(edges)
+    ]
+    send(status(), batch(events=tuple(ended)), life(life_started=edges[-1]))
+    page = client.get("/machines/lathe-1").text
+    assert page.count("Wore out") == 4
+    assert "288&nbsp;h" in page and "Weibull" in page
+    marks = json.loads(re.search("data-chart='(.*?)'", page)[1])["changes"]
+    assert marks == [to_datetime(edge).isoformat() for edge in edges[1:]]

@@ -45,7 +45,7 @@ def test_an_empty_server_explains_the_first_agent_until_it_reports(page, visit, 
     expect(page.get_by_text(f"mqtt://127.0.0.1:{services.settings.broker_port}")).to_be_visible()
     send(lathes(1))
     let_it_refresh(page)
-    expect(page.get_by_role("link", name="lathe-1")).to_be_visible()
+    expect(page.locator("#machines").get_by_role("link", name="lathe-1")).to_be_visible()
     expect(page.get_by_text("Connect the first agent")).to_be_hidden()
 
 
