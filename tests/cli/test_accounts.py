@@ -68,6 +68,7 @@ def test_each_mistake_gets_one_sentence(run, tmp_path):
     run("enroll", "pi-01")
     for words, expected in {
         ("enroll", "pi-01"): "--replace gives it a new password",
+        ("enroll", "pi-01", "--reader", "--replace"): "is enrolled as agent",
         ("enroll", "pi/01"): "may not contain '/'",
         ("enroll", "pi-02", "--revoke"): "there is no enrolment 'pi-02'",
         ("enroll",): "name the agent",

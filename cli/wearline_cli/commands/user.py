@@ -37,7 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _add(arguments: argparse.Namespace) -> None:
     password_hash = hash_password(_read_password())
-    with changing(arguments, "wearline user add", arguments.name, create=True) as connection:
+    detail = ", ".join(filter(None, (arguments.name, arguments.role)))
+    with changing(arguments, "wearline user add", detail, create=True) as connection:
         role: RoleName = arguments.role or (
             "viewer" if accounts.load_users(connection) else "admin"
         )

@@ -11,8 +11,9 @@ from wearline_server.access import accounts, audit, enrolment
 from wearline_server.access.accounts import Account
 from wearline_server.access.handout import Handout, broker_url, make_handout
 from wearline_server.access.hashing import hash_password
-from wearline_server.access.login_api import NewPassword, log_in_as
+from wearline_server.access.login_api import NewPassword
 from wearline_server.access.rules import LOCAL, Admin, RoleName
+from wearline_server.access.sessions import start_session
 from wearline_server.errors import ConflictError
 from wearline_server.web.context import Server
 from wearline_server.web.fields import Body, Label, Name, RowId
@@ -61,7 +62,7 @@ def add_user(user: NewUser, request: Request, server: Server, actor: Admin) -> A
         added = accounts.add_user(connection, user.name, user.role, password_hash, time.time_ns())
         _keep_an_admin(connection)
         if actor == LOCAL:
-            log_in_as(request, connection, added.name, lasting=False)
+            start_session(connection, request, added.name, lasting=False)
     return added
 
 

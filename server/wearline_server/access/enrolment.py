@@ -4,8 +4,10 @@ from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
+from wearline.errors import InputError
+from wearline.names import check_name
 from wearline.topics import ROOT
 from wearline_server.access.hashing import digest, new_secret
 from wearline_server.access.named import add_named, change_named, remove_named
@@ -37,6 +39,10 @@ def new_broker_password() -> str:
 
 def enrol(connection: Connection, name: str, kind: Kind, now: int, *, replace: bool = False) -> str:
     """Return the password, which is not kept."""
+    if replace:
+        was = connection.scalar(select(enrolments.c.kind).filter_by(name=check_name(name)))
+        if was not in (None, kind):
+            raise InputError(f"{name} is enrolled as {was}, and a new password cannot change that.")
     password = new_broker_password()
     store = change_named if replace else add_named
     store(connection, enrolments, name, kind=kind, digest=digest(password), created=now)

@@ -23,11 +23,17 @@ class Identifier:
     def __init__(self, services: Services) -> None:
         self._database = services.database
         self._open = is_loopback(services.settings.host)
-        self._is_open()
+        self._close_if_there_is_an_account()
 
     def identify(self, request: Request, now: int) -> Actor:
         """May leave a renewed cookie in `request.state.cookie`."""
-        if self._is_open():
+        try:
+            self._close_if_there_is_an_account()
+        except StoreUnavailableError:
+            # The person at an open server must still see its health and metrics.
+            if request.method != "GET":
+                raise
+        if self._open:
             return NOBODY if any(name in request.headers for name in _SIGNS_OF_A_PROXY) else LOCAL
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() == "bearer":
@@ -36,13 +42,12 @@ class Identifier:
             return self._by_session(request, secret, now)
         return NOBODY
 
-    def _is_open(self) -> bool:
-        """A running server closes with its first account, and never opens again."""
+    def _close_if_there_is_an_account(self) -> None:
+        """A running server never opens again."""
         if self._open:
-            with suppress(StoreUnavailableError), self._database.reading() as connection:
+            with self._database.reading() as connection:
                 if any_account(connection):
                     self._open = False
-        return self._open
 
     def _by_token(self, token: str, now: int) -> Actor:
         with self._database.reading() as connection:
@@ -66,7 +71,7 @@ class Identifier:
                 users.update().filter_by(name=row.owner).values(last_used=now),
             )
             if row.lasting:
-                request.state.cookie = session_cookie(request, secret, lasting=True)
+                request.state.cookie = session_cookie(secret, lasting=True, secure=row.secure)
         return Actor(row.owner, Role[row.role])
 
     def _note_use(self, *statements: Executable) -> None:

@@ -6,7 +6,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Request
 from pydantic import Field
-from sqlalchemy import Connection
 
 from wearline.errors import InputError
 from wearline_server.access import accounts, audit
@@ -17,7 +16,7 @@ from wearline_server.access.hashing import (
     password_matches,
 )
 from wearline_server.access.rules import Actor, Anyone, Role, Viewer
-from wearline_server.access.sessions import end_session, session_cookie, start_session
+from wearline_server.access.sessions import FORGET_COOKIE, end_session, start_session
 from wearline_server.access.throttle import Throttle
 from wearline_server.services import Services
 from wearline_server.web.context import Server
@@ -54,8 +53,8 @@ def log_in(login: Login, request: Request, server: Server, _: Anyone) -> None:
             # The password may have been changed while it was being checked.
             if accounts.stored_hash(connection, name) == verified_hash:
                 end_session(connection, request)
-                log_in_as(request, connection, name, lasting=login.stay)
-                request.state.actor = Actor(name, Role.anyone)
+                start_session(connection, request, name, lasting=login.stay)
+                request.state.actor = Actor(name, Role.anyone)  # for the audit log
                 return
     raise HTTPException(401, "The name or the password is wrong.")
 
@@ -65,7 +64,7 @@ def log_out(request: Request, server: Server, _: Anyone) -> None:
     if request.cookies:
         with server.database.writing() as connection:
             end_session(connection, request)
-    request.state.cookie = session_cookie(request, "", lasting=False)
+    request.state.cookie = FORGET_COOKIE
 
 
 @router.put("/password", status_code=204)
@@ -79,12 +78,7 @@ def change_password(
     with server.database.writing() as connection:
         lasting = end_session(connection, request)
         accounts.set_password(connection, actor.name, password_hash)
-        log_in_as(request, connection, actor.name, lasting=lasting)
-
-
-def log_in_as(request: Request, connection: Connection, name: str, *, lasting: bool) -> None:
-    secret = start_session(connection, name, time.time_ns(), lasting=lasting)
-    request.state.cookie = session_cookie(request, secret, lasting=lasting)
+        start_session(connection, request, actor.name, lasting=lasting)
 
 
 def _verify(request: Request, server: Services, name: str, password: str) -> str | None:

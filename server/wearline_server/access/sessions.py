@@ -1,5 +1,7 @@
 """A browser's login. It ends after a time without use, so a wall screen stays logged in."""
 
+import time
+
 from fastapi import Request
 from sqlalchemy import ColumnElement, Connection, case
 
@@ -10,14 +12,19 @@ from wearline_server.clock import DAY, HOUR, SECOND
 
 IDLE_LIMIT = 12 * HOUR
 LASTING_IDLE_LIMIT = 90 * DAY
+FORGET_COOKIE = f"{SESSION_COOKIE}=; Path=/; Max-Age=0"
 
 
-def start_session(connection: Connection, user: str, now: int, *, lasting: bool) -> str:
-    secret = new_secret("wls")
-    row = {"digest": digest(secret), "owner": user, "lasting": lasting, "last_used": now}
-    connection.execute(sessions.insert().values(row))
+def start_session(connection: Connection, request: Request, user: str, *, lasting: bool) -> None:
+    """The guards put `request.state.cookie` into the answer."""
+    secret, now = new_secret("wls"), time.time_ns()
+    # Behind a proxy that ends TLS, the browser's own word is the surest sign of it.
+    origin = request.headers.get("origin", "")
+    secure = request.scope["scheme"] == "https" or origin.startswith("https://")
+    row = {"digest": digest(secret), "owner": user, "lasting": lasting, "secure": secure}
+    connection.execute(sessions.insert().values(last_used=now, **row))
     connection.execute(users.update().filter_by(name=user).values(last_used=now))
-    return secret
+    request.state.cookie = session_cookie(secret, lasting=lasting, secure=secure)
 
 
 def end_session(connection: Connection, request: Request) -> bool:
@@ -31,13 +38,8 @@ def is_expired(now: int) -> ColumnElement[bool]:
     return sessions.c.last_used < oldest
 
 
-def session_cookie(request: Request, secret: str, *, lasting: bool) -> str:
+def session_cookie(secret: str, *, lasting: bool, secure: bool) -> str:
     """The value of Set-Cookie. Lax, so that the link in an alert opens without a new login."""
-    parts = [f"{SESSION_COOKIE}={secret}", "Path=/", "HttpOnly", "SameSite=Lax"]
-    if lasting or not secret:
-        parts.append(f"Max-Age={LASTING_IDLE_LIMIT // SECOND if secret else 0}")
-    # Behind a proxy that ends TLS, the browser's own word is the surest sign of it.
-    page = request.headers.get("origin") or request.headers.get("referer", "")
-    if request.scope["scheme"] == "https" or page.startswith("https://"):
-        parts.append("Secure")
-    return "; ".join(parts)
+    cookie = f"{SESSION_COOKIE}={secret}; Path=/; HttpOnly; SameSite=Lax"
+    age = f"; Max-Age={LASTING_IDLE_LIMIT // SECOND}" if lasting else ""
+    return cookie + age + ("; Secure" if secure else "")

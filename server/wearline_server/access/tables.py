@@ -18,6 +18,7 @@ sessions = Table(
     Column("digest", Text, primary_key=True),
     Column("owner", Text, ForeignKey("users.name", ondelete="CASCADE"), nullable=False, index=True),
     Column("lasting", Boolean, nullable=False),
+    Column("secure", Boolean, nullable=False),
     Column("last_used", BigInteger, nullable=False),
 )
 

@@ -6,6 +6,8 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
+from sqlalchemy.exc import SQLAlchemyError
+
 from wearline_server.access.enrolment import broker_username, new_broker_password, own_topics
 from wearline_server.access.hashing import digest
 from wearline_server.access.tables import enrolments
@@ -60,7 +62,7 @@ class Roster:
         asked = time.monotonic()
         async with self._turn:
             if self._loaded < asked:
-                with suppress(StoreUnavailableError):
+                with suppress(StoreUnavailableError, SQLAlchemyError):
                     await asyncio.to_thread(self._load)
 
     def _load(self) -> None:

@@ -92,11 +92,11 @@ class Wire:
         """Clients log in by password, not by certificate."""
 
     async def _take(self, count: int) -> bytes:
-        data = b""
+        data = bytearray()
         while len(data) < count:
             async with asyncio.timeout(self._patience_s):
                 piece = await self._reader.read(count - len(data))
             if not piece:
                 raise ConnectionResetError
             data += piece
-        return data
+        return bytes(data)

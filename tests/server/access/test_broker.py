@@ -14,6 +14,7 @@ from tests.support.processes import free_port
 from tests.support.waiting import wait_until
 from wearline.errors import WearlineError
 from wearline_server.access import enrolment
+from wearline_server.errors import StoreUnavailableError
 from wearline_server.mqtt import reception, wire
 from wearline_server.mqtt.embedded import embedded_broker
 from wearline_server.mqtt.roster import SERVER_USERNAME, Credentials, Roster
@@ -164,6 +165,16 @@ def test_revoking_or_renewing_a_login_ends_its_connections(connect, enrol, servi
     wait_until(lambda: revoked.gone and renewed.gone, "both to be sent away")
     assert [connect(*login).admitted for login in (*logins, fresh)] == [False, False, True, True]
     assert not kept.gone
+
+
+def test_logins_still_hold_while_the_database_is_down(connect, enrol, services, monkeypatch):
+    def fail():
+        raise StoreUnavailableError("database", "it is down")
+
+    login = enrol("pi-1")
+    earlier = connect(*login)
+    monkeypatch.setattr(services.database, "reading", fail)
+    assert (connect(*login).admitted, connect().admitted, earlier.gone) == (True, False, False)
 
 
 def test_an_oversized_or_malformed_packet_ends_only_its_own_connection(connect, port):

@@ -36,6 +36,7 @@ def upgrade() -> None:
         sa.Column("digest", sa.Text, primary_key=True),
         sa.Column("owner", sa.Text, user, nullable=False, index=True),
         sa.Column("lasting", sa.Boolean, nullable=False),
+        sa.Column("secure", sa.Boolean, nullable=False),
         sa.Column("last_used", sa.BigInteger, nullable=False),
     )
     op.create_table(
