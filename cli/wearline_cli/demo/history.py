@@ -75,7 +75,6 @@ class History:
         if any(start < opening - left <= end for left in _LEARNING_BEFORE_S):
             update_priors(services.database, nanoseconds(end))
             self._relay(services)
-            self._deliver(services)
         # What begins in the last round is left for the running server to raise.
         if end < opening:
             _watch_alerts(services, nanoseconds(end))

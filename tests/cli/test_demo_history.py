@@ -1,0 +1,141 @@
+"""What the real agents and server make of the simulated weeks, and of the hours after them.
+
+The tests share one history, which only moves forward, so they run in the order written.
+"""
+
+from types import SimpleNamespace
+
+import pytest
+
+from wearline.availability import figures, pool
+from wearline_cli.demo.agents import agent_configs
+from wearline_cli.demo.catalogue import INSERT
+from wearline_cli.demo.floor import Floor
+from wearline_cli.demo.history import History
+from wearline_cli.demo.roster import HISTORY, HOUR, MINUTE
+from wearline_server.alerts.actions import active_alerts
+from wearline_server.alerts.look import Hearing
+from wearline_server.alerts.watch import update_alerts
+from wearline_server.availability.timelines import load_timeline, nanoseconds
+from wearline_server.crew import work
+from wearline_server.crew.changes import awaiting_answer
+from wearline_server.crew.past_lives import load_past_lives
+from wearline_server.fleet.machines import load_machines
+from wearline_server.ingest import set_aside
+from wearline_server.settings import Settings
+from wearline_server.stores import open_services
+
+# A Saturday night in Berlin, a few hours before the clocks go back.
+OPENING = 1_761_426_000
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder, floor = tmp_path_factory.mktemp("demo"), Floor(OPENING, "Europe/Berlin")
+    with (
+        History(floor, agent_configs(floor.machines, folder)) as history,
+        open_services(Settings(data=str(folder / "server"))) as services,
+    ):
+        history.begin(services)
+        for end in history.rounds():
+            history.play_round(services, end)
+        yield SimpleNamespace(floor=floor, history=history, services=services)
+
+
+@pytest.fixture
+def connection(demo):
+    with demo.services.database.reading() as opened:
+        yield opened
+
+
+def go_on(demo, seconds):
+    """Returns the parts that have an open alert afterwards."""
+    for crew in demo.floor.crews.values():
+        with demo.services.database.reading() as connection:
+            crew.read_log(connection)
+    demo.history.play_round(demo.services, demo.history.now + seconds)
+    update_alerts(demo.services.database, nanoseconds(demo.history.now), Hearing(since=0))
+    with demo.services.database.reading() as connection:
+        return {(alert.subject, alert.part) for alert in active_alerts(connection)}
+
+
+def enter(demo, step, machine):
+    now = nanoseconds(demo.history.now)
+    with demo.services.database.writing() as connection:
+        step(connection, machine, now, now=now)
+
+
+def simulated(demo, name):
+    return next(machine for machine in demo.floor.machines if machine.plan.id == name)
+
+
+def test_every_parameter_of_a_dozen_machines_has_a_forecast(connection):
+    machines = load_machines(connection).values()
+    assert len(machines) == 12
+    assert [machine.id for machine in machines if machine.agent is None] == ["saw-1"]
+    assert all(machine.lives.keys() == machine.parameters.keys() for machine in machines)
+    statuses = {life.status for machine in machines for life in machine.lives.values()}
+    assert statuses == {"stable", "drifting"}
+    assert not set_aside.summarise(connection)
+
+
+def test_the_weeks_hold_every_state_and_failures_with_causes(connection):
+    period = nanoseconds(OPENING - HISTORY + HOUR), nanoseconds(OPENING)
+    timelines = [load_timeline(connection, name, *period) for name in load_machines(connection)]
+    spans = [span for each in timelines for span in each.spans if span.end - span.start > 1]
+    fleet = figures(pool(each.totals(OPENING - HISTORY + HOUR, OPENING) for each in timelines))
+    assert {span.state for span in spans} >= {"running", "idle", "waiting", "repair", "maintenance"}
+    assert all(span.cause for span in spans if span.state in ("waiting", "repair"))
+    assert fleet.failures > 10
+    assert 0.95 < fleet.availability < 0.999
+    assert fleet.unknown_h < 0.01
+
+
+def test_agents_use_the_priors_that_the_server_learned_from_past_lives(connection):
+    machines = load_machines(connection)
+    past = load_past_lives(connection, list(machines))
+    renewed = [channel for channel, lives in past.items() if lives]
+    assert len(renewed) >= 8
+    guided = [name for name, gauge in renewed if machines[name].lives[gauge].used_prior]
+    assert len(guided) > len(renewed) / 2
+    assert [life.first.machine for life in awaiting_answer(past)] == ["lathe-2"]
+
+
+def test_a_few_machines_have_an_alert_and_most_have_none(connection):
+    troubled = {alert.subject for alert in active_alerts(connection)}
+    assert 1 <= len(troubled) <= 3
+    assert "lathe-3" not in troubled
+
+
+def test_the_insert_raises_its_warning_in_the_first_minutes_and_before_its_limit(demo):
+    assert any(("lathe-3", INSERT.name) in go_on(demo, 30) for _ in range(14))
+    assert simulated(demo, "lathe-3").parts[INSERT.name].worn < 1
+
+
+def test_a_machine_stands_while_the_viewer_has_work_open_on_it(demo):
+    enter(demo, work.start_work, "mill-1")
+    go_on(demo, MINUTE)
+    assert not simulated(demo, "mill-1").is_running
+    enter(demo, work.finish_work, "mill-1")
+    go_on(demo, MINUTE)
+    assert simulated(demo, "mill-1").is_running
+
+
+def test_a_repair_that_the_viewer_finishes_is_over(demo, connection):
+    assert simulated(demo, "mill-3").doing.state == "repair"
+    enter(demo, work.finish_work, "mill-3")
+    go_on(demo, MINUTE)
+    assert simulated(demo, "mill-3").is_running
+    assert work.load_log(connection, "mill-3", 1)[0].finished
+
+
+def test_left_alone_for_hours_the_crew_keeps_changing_the_insert(demo, connection):
+    def lives():
+        past = load_past_lives(connection, ["lathe-3"])["lathe-3", INSERT.name]
+        return [life.length for life in past]
+
+    before = len(lives())
+    for _ in range(6):
+        assert len(go_on(demo, HOUR)) <= 4
+    assert len(lives()) - before >= 5
+    assert lives() == [pytest.approx(INSERT.wear.life_h, rel=0.6)] * len(lives())
