@@ -59,7 +59,7 @@ def test_the_cheapest_moment_needs_costs_and_a_machines_own_go_first(crew, send)
     crew.call("PUT", "costs", scope="model", name="L200", **COSTS)
     best = best_replacement(forecast, planned_cost=100, failure_cost=2000)
     assert days_ahead(cheapest()["time"]) == pytest.approx(best.after / 12, abs=0.1)
-    assert "cheaper than a failure" in crew.client.get("/plan").text
+    assert "cheaper than running it to failure" in crew.client.get("/plan").text
     crew.call("PUT", "costs", scope="machine", name="lathe-1", **COSTS | {"failure_cost": 110})
     assert cheapest()["after"] > best.after
     crew.call("DELETE", "costs?scope=machine&name=lathe-1&parameter=wear")

@@ -1,0 +1,151 @@
+"""A part wears, the crew is warned and replaces it from a phone, and every figure follows."""
+
+from datetime import datetime, timedelta
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.agent_process import AgentProcess
+from tests.support.browser import PHONE, browser, sideways_overflow, watched_page  # noqa: F401
+from tests.support.receivers import Mailbox, Webhook
+from tests.support.server import ServerProcess
+from tests.support.waiting import wait_until
+
+LIMIT = 0.45
+WORN = 1200
+"""The board's hour at which the part has used six sevenths of its tolerance."""
+
+
+def hours_between(start, end):
+    return (datetime.fromisoformat(end) - datetime.fromisoformat(start)) / timedelta(hours=1)
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with ServerProcess(tmp_path_factory.mktemp("story")) as running:
+        # The agent is switched off on purpose, for however long a busy computer takes.
+        timing = running.get("/api/v1/alert-timing").json() | {"offline_after_min": 60}
+        httpx.put(f"{running.url}/api/v1/alert-timing", json=timing, timeout=60).raise_for_status()
+        yield running
+
+
+@pytest.fixture
+def page(browser):  # noqa: F811
+    with watched_page(browser, viewport=PHONE) as phone:
+        yield phone
+
+
+def tap(within, name):
+    within.get_by_role("button", name=name, exact=True).first.click()
+
+
+def fill_in(page, button, submit, **fields):
+    tap(page, button)
+    dialog = page.locator("dialog[open]")
+    for name, text in fields.items():
+        dialog.locator(f"[name={name}]").fill(text)
+    tap(dialog, submit)
+    expect(dialog).to_have_count(0)
+
+
+def test_a_wearing_part_is_warned_of_once_replaced_from_a_phone_and_counted(tmp_path, server, page):
+    with (
+        Mailbox() as mail,
+        Webhook() as hook,
+        AgentProcess(tmp_path, server.broker_url) as agent,
+    ):
+
+        def api(path):
+            return server.get(f"/api/v1/{path}").json()
+
+        def forecast():
+            return api("machines/lathe-1")["parameters"][0]["forecast"]
+
+        for name, receiver in (("Mail", mail), ("Hook", hook)):
+            route = {"name": name, "url": receiver.url}
+            httpx.post(
+                f"{server.url}/api/v1/alert-routes", json=route, timeout=60
+            ).raise_for_status()
+
+        agent.feed(range(0, WORN + 1, 5))
+        wait_until(lambda: mail.received and hook.received, "the warning")
+        warning = mail.received[0]
+        assert warning.title.startswith("[Warning] lathe-1: wear reaches its limit in")
+        assert hook.received[0].title == warning.title
+        assert max(server.stored_values("lathe-1", "wear")) < LIMIT
+        old_life = forecast()["life_started"]
+
+        page.goto(warning.text.split()[-1])
+        tap(page, "Acknowledge")
+        expect(page.get_by_role("main")).to_contain_text("Acknowledged")
+        page.get_by_role("link", name="Machine", exact=True).click()
+        tap(page, "Start work")
+        expect(page.locator("#work")).to_contain_text("Maintenance")
+
+        # The machine is switched off for the work, and its agent with it.
+        agent.stop()
+        tap(page, "Finish work")
+        dialog = page.locator("#finish-work")
+        dialog.get_by_label("wear").check()
+        dialog.get_by_label("What was done").fill("New guide <b>rail</b>")
+        tap(dialog, "Finish")
+        expect(page.locator("#work-log")).to_contain_text("Planned work: wear replaced")
+        expect(page.locator("#work-log")).to_contain_text("New guide <b>rail</b>")
+        assert sideways_overflow(page) == 0
+        assert [(alert["kind"], alert["state"]) for alert in api("alerts")] == [("life", "cleared")]
+
+        agent.start()
+        (work,) = api("machines/lathe-1/work")
+        wait_until(lambda: forecast()["life_started"] == work["finished"], "the new life")
+        agent.board.write(b"".join(b"hours=%d,wear=0.1\n" % (WORN + n) for n in range(1, 12)))
+        wait_until(lambda: forecast()["age"] == 10, "the new part's readings")
+        (past,) = wait_until(lambda: api("past-lives"), "the old life")
+        assert (past["started"], past["ending"]) == (old_life, "reported")
+        assert past["outcome"] == "replaced_early"
+
+        spans = api("machines/lathe-1/states")["spans"]
+        (stop,) = (span for span in spans if span["state"] == "maintenance")
+        stood_h = hours_between(work["started"], work["finished"])
+        assert hours_between(stop["start"], stop["end"]) == pytest.approx(stood_h, rel=0.01)
+        wait_until(
+            lambda: (
+                api("availability")["fleet"]["maintenance_h"] == pytest.approx(stood_h, rel=0.01)
+            ),
+            "the stop in the figures",
+        )
+
+        for receiver in (mail, hook):
+            assert [each.title for each in receiver.received if "[Warning]" in each.title] == [
+                warning.title
+            ]
+        assert len(api("alerts")) == 1
+        assert "Traceback" not in server.output()
+
+
+def test_a_gauge_is_set_up_read_and_corrected_from_a_phone(server, page):
+    httpx.post(f"{server.url}/api/v1/machines", json={"id": "saw"}, timeout=60).raise_for_status()
+    page.on("dialog", lambda question: question.accept())
+    page.goto(f"{server.url}/machines/saw")
+    gauges, log = page.locator("#gauges"), page.locator("#work-log")
+
+    fill_in(page, "Add a gauge", "Save", name="blade set", unit="mm", lower="0.2")
+    fill_in(page, "Enter a reading", "Save", value="8.5")
+    expect(gauges).to_contain_text("8.5 mm")
+    fill_in(page, "Correct", "Save", value="0.85")
+    expect(gauges).to_contain_text("0.85 mm")
+    assert server.stored_values("saw", "blade set") == [0.85]
+
+    fill_in(page, "Record a replacement", "Record", minutes="20")
+    expect(log).to_contain_text("stood for 20 minutes")
+    fill_in(page, "Correct", "Save", note="Wrong saw")
+    expect(log).to_contain_text("Wrong saw")
+    expect(log).to_contain_text("blade set replaced")
+    fill_in(page, "Correct", "Withdraw this entry")
+    expect(log).to_contain_text("Withdrawn")
+    assert server.get("/api/v1/past-lives", machine="saw").json() == []
+
+    fill_in(page, "It has failed", "Record the failure", note="Blade snapped")
+    tap(page, "Start the repair")
+    expect(page.locator("#work")).to_contain_text("In repair")
+    assert sideways_overflow(page) == 0
