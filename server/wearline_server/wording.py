@@ -43,8 +43,9 @@ def life_left(life: Life) -> str:
     likely = _amount(life, life.rul_p50)
     if not likely[0].isdigit():
         return likely
-    if worst.partition(" ")[2] == likely.partition(" ")[2]:
-        worst = worst.partition(" ")[0]
+    count, _, unit = worst.partition(" ")
+    # Without the "or", "2 days, 44 hours" would read as one sum.
+    worst = count if unit == likely.partition(" ")[2] else f"or {worst}"
     return f"about {likely}, {worst} at worst"
 
 
