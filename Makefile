@@ -9,7 +9,7 @@ demo: .venv/server-installed
 
 test: lint
 	@scripts/install-test-packages
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

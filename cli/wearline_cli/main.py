@@ -60,6 +60,8 @@ def _fail(sentence: object) -> int:
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    # Must precede numpy's import. The matrices are tiny, and idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
         # Names may hold any letter, and JSON is UTF-8 whatever the locale.
         sys.stdout.reconfigure(encoding="utf-8")
