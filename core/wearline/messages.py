@@ -197,7 +197,10 @@ class Replacement(Struct, frozen=True, kw_only=True):
 
 
 class Replacements(Message, frozen=True, kw_only=True):
-    """A machine's latest replacements, oldest first. The agent applies each revision once."""
+    """A machine's latest replacements: withdrawn ones, then the rest, each oldest first.
+
+    The agent applies each revision once.
+    """
 
     replacements: tuple[Replacement, ...] = ()
 

@@ -89,6 +89,7 @@ class PostgreSQL(Process):
         ]
         subprocess.run(create, check=True, capture_output=True, **options)
         command = [tools / "postgres", "-D", data, "-h", "127.0.0.1", "-p", port, "-k", self.folder]
+        command += ["-c", "fsync=off"]
         super().__init__(command, self.folder / "postgres.log", port, **options)
         self.url = f"postgresql://wearline@127.0.0.1:{port}"
 
