@@ -133,10 +133,14 @@ def main():
         with AgentProcess(
             folder, server.broker_url, settings="", machines=machine_tables()
         ) as agent:
-            process, board = psutil.Process(agent.child.pid), Board(agent)
+            board = Board(agent)
+            board.run(5_000, 10)
+            # A fresh process, so that the flood that made the history is not in its figures.
+            agent.board.drain()
+            agent.stop()
+            process = psutil.Process(agent.start().child.pid)
             for thread in process.threads():
                 psutil.Process(thread.id).cpu_affinity(process.cpu_affinity()[-1:])
-            board.run(5_000, 10)
             for rate in (100, 20_000):
                 print(f"Running at {rate} readings/s", file=sys.stderr)
                 rows.append(measure(agent, board, rate))

@@ -22,11 +22,11 @@ from wearline_bridge import Link
 
 log = logging.getLogger(__name__)
 
-PASS_S = 0.25
+PASS_S = 0.5
 TICK_S = 1.0
-# Forecasts cost the most, so the more parameters, the less often; but well within 10 s.
-REFRESH_S_PER_PARAMETER = 0.08
-LONGEST_REFRESH_S = 8.0
+# Forecasts cost the most, so the more parameters, the less often; but within 10 s.
+REFRESH_S_PER_PARAMETER = 0.09
+LONGEST_REFRESH_S = 9.0
 COMMIT_READINGS = 4_000
 """So many readings are committed at once, which bounds the memory that a flood takes."""
 LAST_DELIVERY_S = 2.0

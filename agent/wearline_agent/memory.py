@@ -1,9 +1,10 @@
 """What the agent has learned, as it is stored: a full memory, then smaller ones that update it."""
 
 import zlib
+from collections.abc import Iterator
 
 import msgspec
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
 from wearline.errors import InputError, NewerFormatError
 from wearline_agent.wall_clock import ClockMemory
@@ -97,7 +98,18 @@ def digest(*settings: object) -> str:
 
 def pack(memory: Memory) -> bytes:
     """JSON in gzip, whose checksum shows damage."""
-    return zlib.compress(msgspec.json.encode(memory), level=1, wbits=31)
+    packer = zlib.compressobj(level=1, wbits=31)
+    return b"".join([*map(packer.compress, _json_pieces(memory)), packer.flush()])
+
+
+def _json_pieces(memory: Memory) -> Iterator[bytes]:
+    """One parameter at a time, because all trackers' text at once would set the process's peak."""
+    rest = structs.asdict(memory)
+    del rest["parameters"]
+    yield msgspec.json.encode(rest).removesuffix(b"}") + b',"parameters":{'
+    for index, (key, parameter) in enumerate(memory.parameters.items()):
+        yield (b"," if index else b"") + msgspec.json.encode({key: parameter})[1:-1]
+    yield b"}}"
 
 
 def unpack(data: bytes, source: object) -> Memory:

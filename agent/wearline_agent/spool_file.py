@@ -152,7 +152,7 @@ class SpoolFile:
             PRAGMA journal_mode = WAL;
             PRAGMA synchronous = FULL;
             PRAGMA secure_delete = OFF;
-            PRAGMA cache_size = -256;
+            PRAGMA cache_size = -64;
             {_SCHEMA if version == 0 else ""}
         """)
 

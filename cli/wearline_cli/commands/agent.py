@@ -1,5 +1,6 @@
 """`wearline agent CONFIG.toml`"""
 
+import gc
 import logging
 import os
 import signal
@@ -27,4 +28,7 @@ def run(arguments: Namespace) -> None:
         level=logging.DEBUG if arguments.verbose else logging.INFO,
         format=f"{stamp}%(levelname)s %(message)s",
     )
+    # What the imports left lives for ever, and need not be searched for garbage again.
+    gc.collect()
+    gc.freeze()
     run_agent(config, stopping)
