@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 from msgspec import inspect
 
-from wearline.errors import InputError
+from wearline.errors import InputError, NewerFormatError
 
 __all__ = ["decode_text", "parse_config", "suggest"]
 
@@ -41,6 +41,7 @@ def parse_config(data: bytes, kind: type[Settings], source: str) -> Settings:
     with the table that caused it. Text values are not repeated, since they may be secrets.
     """
     document = _parse_toml(decode_text(data), source)
+    _refuse_newer(document, kind, source)
     mistake = next(_find_mistakes(document, inspect.type_info(kind), ()), None)
     if mistake is None:
         try:
@@ -50,6 +51,14 @@ def parse_config(data: bytes, kind: type[Settings], source: str) -> Settings:
     place = _describe(mistake.path, document)
     sentence = ": ".join(filter(None, (source, place, mistake.problem)))
     raise InputError(sentence if sentence.endswith((".", "?")) else f"{sentence}.")
+
+
+def _refuse_newer(document: dict[str, Any], kind: type[Any], source: str) -> None:
+    """Before its unknown keys can be taken for typing errors."""
+    defaults = {field.name: field.default for field in msgspec.structs.fields(kind)}
+    found, supported = document.get("version"), defaults.get("version")
+    if isinstance(found, int) and isinstance(supported, int) and found > supported:
+        raise NewerFormatError(source, found, supported)
 
 
 def suggest(word: str, choices: Collection[str]) -> str:

@@ -100,3 +100,11 @@ def test_a_mistake_is_named_with_its_file_key_and_fix(right, wrong, expected):
     with pytest.raises(InputError, match=r"^plant\.toml") as refusal:
         parse_config(GOOD.replace(right, wrong).encode(), Plant, "plant.toml")
     assert expected in str(refusal.value)
+
+
+def test_a_newer_file_is_refused_as_newer_not_as_misspelt():
+    class Versioned(Struct):
+        version: int = 1
+
+    with pytest.raises(InputError, match="upgrade Wearline"):
+        parse_config(b"version = 2\ninvented_later = true", Versioned, "plant.toml")

@@ -3,7 +3,7 @@
 import msgspec
 
 from wearline.config import suggest
-from wearline.errors import InputError, NewerFormatError
+from wearline.errors import InputError
 from wearline.reliability import _checks as check
 from wearline.reliability import laws, structures
 from wearline.reliability.laws import Law
@@ -111,8 +111,6 @@ class System(_Table, frozen=True, kw_only=True):
     elements: dict[str, Element] = msgspec.field(name="element")
 
     def __post_init__(self) -> None:
-        if self.version > FORMAT_VERSION:
-            raise NewerFormatError("The system file", self.version, FORMAT_VERSION)
         if self.mission is not None:
             check.positive("mission", self.mission)
         used = structures.elements(self.structure)
