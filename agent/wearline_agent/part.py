@@ -8,7 +8,7 @@ from statistics import median
 from msgspec import structs
 
 from wearline.errors import InputError, NewerFormatError
-from wearline.messages import LifeEnded, Replacement
+from wearline.messages import SAME_CHANGE_SHARE, LifeEnded, Replacement
 from wearline.prognosis import EndedLife, Prior, Tolerance, Tracker
 from wearline_agent.config import ParameterConfig
 from wearline_agent.memory import Change, PartMemory
@@ -17,8 +17,6 @@ from wearline_agent.wear_map import WearMap
 log = logging.getLogger(__name__)
 
 READINGS_WHEN_NEW = 5
-SAME_CHANGE_SHARE = 0.1
-"""A reported and a recognised change are one if they lie within this share of a life."""
 _REMEMBERED_ENTRIES = 200
 
 

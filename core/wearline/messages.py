@@ -17,6 +17,8 @@ from wearline.prognosis.history import History
 FORMAT_VERSION = 1
 LARGEST_PAYLOAD = 1_000_000
 """Bytes. The server sets a larger message aside."""
+SAME_CHANGE_SHARE = 0.1
+"""A reported and a recognised part change are one if they lie within this share of a life."""
 
 Time = Annotated[int, Meta(ge=0, le=2**63 - 2)]
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
@@ -128,7 +130,7 @@ class LifeEnded(_Event, frozen=True, kw_only=True, tag="life_ended"):
 
 
 class Batch(Message, frozen=True, kw_only=True):
-    """The unit of delivery, numbered from 1 within a stream and kept until its receipt."""
+    """The unit of delivery, kept until its receipt. Each run of an agent has its own stream."""
 
     stream: Token
     seq: Count
@@ -165,6 +167,7 @@ class AgentStatus(Message, frozen=True, kw_only=True):
 
     online: bool
     stream: Token
+    """Names the spool, so that a wiped disk is noticed."""
     instance: Token
     """Random for each process, so that two agents with one id are noticed."""
     time: Time

@@ -18,8 +18,6 @@ def run(arguments: Namespace) -> None:
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())
-    # Must precede numpy's import. The matrices are tiny, and idle BLAS threads spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from wearline_agent import load_config, run_agent
 
     config = load_config(arguments.config)

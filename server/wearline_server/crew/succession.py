@@ -8,10 +8,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+from wearline.messages import SAME_CHANGE_SHARE
 from wearline_server.crew.replacements import Statement
-
-SAME_CHANGE_SHARE = 0.1
-"""A reported and a recognised change are one within this share of a life, as for the agent."""
 
 Ending = Literal["reported", "confirmed", "recognised"]
 
