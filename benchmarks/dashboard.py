@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 from fastapi.testclient import TestClient
 
 from tests.support.server import batch, incoming, life, status
@@ -38,14 +39,20 @@ POINTS = 600
 RUNS = 9
 
 
+def cpu_seconds():
+    """Of this process and, while it runs, of InfluxDB."""
+    children = psutil.Process().children()
+    return time.process_time() + sum(sum(child.cpu_times()[:2]) for child in children)
+
+
 def timed(work, runs):
     """The median wall and CPU milliseconds."""
     walls, cpus = [], []
     for _ in range(runs):
-        wall, cpu = time.perf_counter(), time.process_time()
+        cpu, wall = cpu_seconds(), time.perf_counter()
         work()
         walls.append(time.perf_counter() - wall)
-        cpus.append(time.process_time() - cpu)
+        cpus.append(cpu_seconds() - cpu)
     return [round(1000 * statistics.median(each)) for each in (walls, cpus)]
 
 
@@ -156,7 +163,7 @@ def main():
         with InfluxDB(folder) as influx:
             settings = Settings(data=str(folder / "influx"), influx=influx.new_database_url())
             rows += measure_chart("InfluxDB", settings)
-    print_table(("Request", "Wall ms", "CPU ms here"), rows)
+    print_table(("Request", "Wall ms", "CPU ms"), rows)
 
 
 if __name__ == "__main__":
