@@ -42,6 +42,8 @@ def condense(store: TelemetryStore, channel: Channel, before: int) -> None:
     while oldest := next(store.readings(channel, start, before), None):
         start = oldest.time - oldest.time % DAY
         end = min(start + DAY, before)
+        # Deletes nothing; a store that cannot delete must fail before a summary counts twice.
+        store.delete_readings(channel, -1, 0)
         # These buckets take in earlier summaries, so a late reading joins its hour.
         hours = store.buckets(channel, start, end, HOUR)
         store.write(Telemetry(summaries=[(channel, hour) for hour in hours]))

@@ -9,7 +9,7 @@ import msgspec
 from wearline_server.clock import END_OF_TIME
 from wearline_server.errors import StoreUnavailableError
 from wearline_server.telemetry.influx_http import InfluxConnection
-from wearline_server.telemetry.influx_syntax import condition, quoted, to_lines
+from wearline_server.telemetry.influx_syntax import condition, to_lines
 from wearline_server.telemetry.store import (
     PAGE_SIZE,
     Bucket,
@@ -20,7 +20,6 @@ from wearline_server.telemetry.store import (
     merge_buckets,
 )
 
-# Even with the longest names, this stays below InfluxDB's default limit of 25 MB a request.
 LINES_PER_WRITE = 10_000
 
 
@@ -29,14 +28,13 @@ class InfluxStore:
         self._influx = InfluxConnection(url, token)
 
     def check(self) -> None:
-        probe = "SHOW MEASUREMENTS LIMIT 1"
+        # Bounded in time, since InfluxDB 3 Core refuses a query that spans too many files.
+        probe = 'SELECT "value" FROM "reading" WHERE time >= 0 AND time < 1'
         with suppress(StoreUnavailableError):
-            if self._influx.query(probe):
-                return
-        # Only an admin of InfluxDB 1 may do this; anyone else is judged by the query after it.
-        with suppress(StoreUnavailableError):
-            self._influx.query("CREATE DATABASE " + quoted(self._influx.database, '"'), "POST")
-        self._influx.query('SELECT "value" FROM "reading" LIMIT 1')
+            self._influx.query(probe)
+            return
+        self._influx.create_database()
+        self._influx.query(probe)
 
     def write(self, telemetry: Telemetry) -> int:
         lines = list(to_lines(telemetry))
@@ -62,10 +60,8 @@ class InfluxStore:
         return (min(times), max(times)) if times else None
 
     def buckets(self, channel: Channel, start: int, end: int, width: int) -> list[Bucket]:
-        rows = self._influx.query(
-            'SELECT min("value"), max("value"), mean("value"), count("value") FROM "reading" '
-            f"WHERE {condition(channel, start, end)} GROUP BY time({width}ns) fill(none)"
-        )
+        selection = 'min("value"), max("value"), mean("value"), count("value") FROM "reading"'
+        rows = self._paged(selection, channel, start, end, width)
         return merge_buckets([*self.summaries(channel, start, end), *map(_bucket, rows)], width)
 
     def summaries(
@@ -88,13 +84,19 @@ class InfluxStore:
     def close(self) -> None:
         self._influx.close()
 
-    def _paged(self, selection: str, channel: Channel, start: int, end: int) -> Iterator[list[Any]]:
+    def _paged(
+        self, selection: str, channel: Channel, start: int, end: int, width: int = 0
+    ) -> Iterator[list[Any]]:
+        """Oldest first, which is every version's default. A `width` groups by time."""
+        extent = f"GROUP BY time({width}ns) fill(none)" if width else f"LIMIT {PAGE_SIZE}"
         # A short page is not the end: `max-row-limit` may have cut it.
-        while page := self._influx.query(
-            f"SELECT {selection} WHERE {condition(channel, start, end)} LIMIT {PAGE_SIZE}"
+        while start < end and (
+            page := self._influx.query(
+                f"SELECT {selection} WHERE {condition(channel, start, end)} {extent}"
+            )
         ):
             yield from page
-            start = page[-1][0] + 1
+            start = page[-1][0] + (width or 1)
 
 
 def _bucket(row: list[Any]) -> Bucket:

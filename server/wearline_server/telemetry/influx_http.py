@@ -1,8 +1,11 @@
 """`/write` and `/query`, the two endpoints that InfluxDB 1, 2 and 3 all offer."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from http import HTTPStatus
+from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 import msgspec
@@ -12,9 +15,42 @@ from urllib3.exceptions import HTTPError
 
 from wearline.errors import InputError
 from wearline_server.errors import StoreUnavailableError
+from wearline_server.telemetry.influx_syntax import quoted
 
 TIMEOUT_MS = 30_000
-_EXPIRED = re.compile(r"(?:beyond|outside) retention policy.*dropped=(\d+)")
+# InfluxDB 3 takes 10 MiB by default, and not every release of it answers more with 413.
+LARGEST_BODY = 10_000_000
+LONGEST_RETRY_AFTER_S = 300
+
+_EXPIRED = re.compile(r"partial write: (?:points beyond retention policy dropped=|dropped )(\d+)")
+_OUTSIDE_WRITE_WINDOW = re.compile(r"and [1-9]\d* points outside write window")
+_BLAMES_POINTS = re.compile(
+    r"partial write|type conflict|(?:unable|failed) to parse|parsing failed"
+)
+_ADVICE = {
+    "database not found": "create it (in InfluxDB 2, a bucket) and let these credentials use it",
+    "no dbrp mapping": "create a bucket of that name, or map one with `influx v1 dbrp create`",
+    "not implemented: delete": "InfluxDB 3 cannot delete readings, so leave retention_days at 0",
+}
+
+
+class _Answer(NamedTuple):
+    status: int
+    body: bytes
+    headers: Mapping[str, str]
+
+
+class _Series(msgspec.Struct):
+    values: list[list[Any]] = []
+
+
+class _Result(msgspec.Struct):
+    series: list[_Series] = []
+    error: str = ""
+
+
+class _Results(_Result):
+    results: list[_Result] = []
 
 
 class InfluxConnection:
@@ -26,66 +62,104 @@ class InfluxConnection:
             usable = False
         if not usable or not parts.path.strip("/"):
             raise InputError("--influx must look like http://HOST:8086/DATABASE.")
-        self.database = unquote(parts.path.strip("/"))
+        self._database = unquote(parts.path.strip("/"))
         self._address = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
         if parts.username:
             token = f"{unquote(parts.username)}:{unquote(parts.password or token)}"
+        elif not (token.isascii() and token.isprintable()):
+            raise InputError("InfluxDB's token must be one line of ASCII.")
         # InfluxDB 1 takes a user and password as basic authentication; 2 and 3 take a token.
         self._client = InfluxDBClient(
             self._address, token, timeout=TIMEOUT_MS, auth_basic=bool(parts.username)
         )
+        self._write_again_at = 0.0
+
+    def create_database(self) -> None:
+        """Try the ways of InfluxDB 1 and 3. Only a later query tells whether one worked."""
+        with suppress(StoreUnavailableError):
+            self.query("CREATE DATABASE " + quoted(self._database, '"'), "POST")
+            return
+        name = {"db": self._database}
+        self._call("POST", "/api/v3/configure/database", {}, name, "application/json")
 
     def write(self, lines: Sequence[str]) -> int:
         """Return how many points were beyond the retention policy; the others are stored."""
-        try:
-            self._call("POST", "/write", {"precision": "ns"}, "\n".join(lines).encode())
-        except ApiException as error:
-            if error.status not in (400, 413, 422):
-                raise self._unavailable(_explain(error)) from error
-            if expired := _EXPIRED.search(_explain(error)):
-                return int(expired[1])
-            raise InputError(f"InfluxDB refused the points: {_explain(error)}") from error
-        return 0
+        if time.monotonic() < self._write_again_at:
+            raise self._unavailable("it has asked for a pause in writing")
+        body = "\n".join(lines).encode()
+        if len(body) <= LARGEST_BODY:
+            answer = self._call("POST", "/write", {"precision": "ns"}, body)
+            if answer.status != HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
+                return self._judge_write(answer)
+        if half := len(lines) // 2:
+            return self.write(lines[:half]) + self.write(lines[half:])
+        raise InputError("InfluxDB refused a single point as too large.")
 
     def query(self, statement: str, method: str = "GET") -> list[list[Any]]:
         """The rows of the first series, with times in nanoseconds."""
+        answer = self._call(method, "/query", {"q": statement, "epoch": "ns"})
+        if answer.status != HTTPStatus.OK:
+            raise self._unavailable(_explain(answer))
         try:
-            answer = msgspec.json.decode(
-                self._call(method, "/query", {"q": statement, "epoch": "ns"})
-            )
-        except ApiException as error:
-            raise self._unavailable(_explain(error)) from error
-        except msgspec.DecodeError as error:
+            whole = msgspec.json.decode(answer.body, type=_Results)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
             raise self._unavailable("its answer is not InfluxDB's JSON") from error
-        result = (answer.get("results") or [answer])[0]
-        if "error" in result:
-            raise self._unavailable(result["error"])
-        return list(result["series"][0].get("values", ())) if "series" in result else []
+        result = whole.results[0] if whole.results else whole
+        if result.error:
+            raise self._unavailable(result.error)
+        return result.series[0].values if result.series else []
 
     def close(self) -> None:
         self._client.close()
 
-    def _call(self, method: str, path: str, options: dict[str, str], body: bytes = b"") -> bytes:
+    def _judge_write(self, answer: _Answer) -> int:
+        """Both a return and an InputError earn a receipt, so any doubt means trying again."""
+        if answer.status == HTTPStatus.NO_CONTENT:  # 200 would be a proxy's login page, say
+            return 0
+        text = answer.body.decode(errors="replace")
+        if (expired := _EXPIRED.search(text)) and not _OUTSIDE_WRITE_WINDOW.search(text):
+            return int(expired[1])
+        # InfluxDB 2.0 refuses points with 500; InfluxDB 3 words its own limits as a partial write.
+        is_final = answer.status in (400, 422) or "dropped=" in text
+        if is_final and _BLAMES_POINTS.search(text) and "would exceed" not in text:
+            raise InputError(f"InfluxDB refused the points: {_explain(answer)}")
+        if (pause_s := answer.headers.get("Retry-After", "")).isdecimal():
+            self._write_again_at = time.monotonic() + min(int(pause_s), LONGEST_RETRY_AFTER_S)
+        raise self._unavailable(_explain(answer))
+
+    def _call(
+        self,
+        method: str,
+        path: str,
+        options: dict[str, str],
+        body: bytes | dict[str, str] = b"",
+        content_type: str = "text/plain; charset=utf-8",
+    ) -> _Answer:
         try:
             response = self._client.api_client.call_api(
                 path,
                 method,
-                query_params=[("db", self.database), *options.items()],
-                header_params={"Content-Type": "text/plain; charset=utf-8"},
+                query_params=[("db", self._database), *options.items()],
+                header_params={"Content-Type": content_type},
                 body=body,
                 _preload_content=False,
                 _return_http_data_only=True,
             )
-            return bytes(response.data)
+            return _Answer(response.status, bytes(response.data), response.headers)
+        except ApiException as error:
+            if not error.status:  # the client's way to pass on a failed handshake
+                raise self._unavailable("it is not trusted, or does not speak HTTPS") from error
+            return _Answer(error.status, error.body or b"", error.headers or {})
         except (HTTPError, OSError) as error:
             raise self._unavailable("it does not answer") from error
 
     def _unavailable(self, reason: str) -> StoreUnavailableError:
-        return StoreUnavailableError("telemetry", f"InfluxDB at {self._address} failed: {reason}")
+        advice = [advice for sign, advice in _ADVICE.items() if sign in reason.lower()]
+        problem = "; ".join([reason, *advice])
+        return StoreUnavailableError("telemetry", f"InfluxDB at {self._address} failed: {problem}")
 
 
-def _explain(error: ApiException) -> str:
-    if error.status in (401, 403):
+def _explain(answer: _Answer) -> str:
+    if answer.status in (401, 403):
         return "it refuses the credentials; check WEARLINE_INFLUX_TOKEN"
-    body = (error.body or b"").decode(errors="replace").strip()
-    return f"{error.status} {body[:1000] or error.reason}"
+    return f"{answer.status} {answer.body.decode(errors='replace').strip()[:1000]}".strip()

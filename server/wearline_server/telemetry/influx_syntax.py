@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import msgspec
 
+from wearline_server.clock import END_OF_TIME
 from wearline_server.telemetry.store import Channel, Telemetry
 
 _TAG_ESCAPES = str.maketrans({character: f"\\{character}" for character in ",= "})
@@ -37,6 +38,7 @@ def series_key(measurement: str, channel: Channel) -> str:
 
 def condition(channel: Channel, start: int, end: int) -> str:
     machine, parameter = (quoted(name, "'") for name in channel)
+    end = min(end, END_OF_TIME)  # InfluxQL reads a number beyond 64 signed bits as no time at all
     return f"machine = {machine} AND parameter = {parameter} AND time >= {start} AND time < {end}"
 
 
