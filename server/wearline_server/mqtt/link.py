@@ -1,5 +1,6 @@
 """The server's one connection to the broker."""
 
+import logging
 import secrets
 import socket
 import ssl
@@ -18,6 +19,9 @@ from wearline_server.health import Health
 from wearline_server.settings import Settings
 
 KEEPALIVE_S = 20
+MOST_UNACKNOWLEDGED = 1000
+
+log = logging.getLogger(__name__)
 
 
 class Incoming(NamedTuple):
@@ -68,8 +72,11 @@ class BrokerLink:
         """Rises whenever the broker may have forgotten what it retained."""
         self._address, self._health = address, health
         self._filters: Sequence[str] = ()
+        self._is_subscribed = False
         self._client = Client(CallbackAPIVersion.VERSION2, f"wearline-{secrets.token_hex(7)}")
         self._client.reconnect_delay_set(1, 5)
+        # paho keeps what a silent broker has not acknowledged, by default without limit.
+        self._client.max_queued_messages_set(MOST_UNACKNOWLEDGED)
         if address.username:
             self._client.username_pw_set(address.username, address.password)
         if address.tls:
@@ -82,7 +89,11 @@ class BrokerLink:
 
     def start(self, filters: Sequence[str], receive: Callable[[Incoming], None]) -> None:
         def on_message(_client: Client, _data: object, message: MQTTMessage) -> None:
-            receive(Incoming(message.topic, bytes(message.payload), bool(message.retain)))
+            # An exception would end paho's thread for good. Even `topic` raises, if not UTF-8.
+            try:
+                receive(Incoming(message.topic, bytes(message.payload), bool(message.retain)))
+            except Exception:
+                log.exception("A message from the broker was dropped")
 
         self._filters = filters
         self._client.on_message = on_message
@@ -101,7 +112,8 @@ class BrokerLink:
 
     def retain(self, messages: Sequence[tuple[str, bytes]], timeout_s: float = 10) -> bool:
         """Whether the broker acknowledged them all in time."""
-        if not self._client.is_connected():
+        # paho counts as connected before it has resent older messages, which these must follow.
+        if not self._is_subscribed:
             return False
         deadline = time.monotonic() + timeout_s
         sent = [self._client.publish(*message, qos=1, retain=True) for message in messages]
@@ -119,11 +131,12 @@ class BrokerLink:
             self._report(f"refuses the connection ({code}); check the user and password")
         else:
             client.subscribe([(topic_filter, 0) for topic_filter in self._filters])
-            self.connections += 1
 
     def _on_subscribe(
         self, _client: Client, _data: Any, _id: int, codes: list[ReasonCode], _: Any
     ) -> None:
+        self.connections += 1
+        self._is_subscribed = True
         if any(code.is_failure for code in codes):
             self._report("refuses the subscription; check its access list")
         else:
@@ -133,6 +146,7 @@ class BrokerLink:
         self._report("does not answer" + (", or is not trusted" if self._address.tls else ""))
 
     def _on_disconnect(self, *_: Any) -> None:
+        self._is_subscribed = False
         # A refusal is followed by a disconnection, which says less.
         if not self._health.parts()["broker"]:
             self._report("closed the connection")

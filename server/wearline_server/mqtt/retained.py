@@ -1,9 +1,14 @@
-"""What the server keeps retained on the broker. SQL is the truth; the broker may forget."""
+"""What the server keeps retained on the broker.
+
+SQL is the truth. A broker may forget, or come back from a crash with what it saved half an hour
+before, so each connection gets every topic again, the cleared ones included.
+"""
 
 from collections.abc import Mapping
 
 from sqlalchemy import Boolean, Column, Connection, LargeBinary, Table, Text, select
 
+from wearline.topics import parse_topic
 from wearline_server.database import Database, metadata, upsert
 from wearline_server.mqtt.link import BrokerLink
 
@@ -45,8 +50,13 @@ class RetainedPublisher:
                 return
             with self._database.writing() as connection:
                 for topic, payload in messages:
+                    sent = (columns.topic == topic) & (columns.payload == payload)
                     done = retained_messages.update().values(pending=False)
-                    statement = done if payload else retained_messages.delete()
-                    connection.execute(
-                        statement.where(columns.topic == topic, columns.payload == payload)
-                    )
+                    # A status is the agent's own, and must not be cleared again if it comes back.
+                    statement = retained_messages.delete() if _is_status(topic) else done
+                    connection.execute(statement.where(sent))
+
+
+def _is_status(name: str) -> bool:
+    topic = parse_topic(name)
+    return topic is not None and topic.kind == "status"
