@@ -43,7 +43,7 @@ def _draw_intervals(axes: "Axes", trials: list[Trial], score: Score, result: Bac
     axes.xaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.tick_params(which="minor", labelbottom=False, labelleft=False)
-    axes.legend(loc="upper left")
+    axes.legend(loc="lower right")
 
 
 def _draw_convergence(axes: "Axes", trials: list[Trial]) -> None:

@@ -55,8 +55,6 @@ class _Life(NamedTuple):
 class Estimate(NamedTuple):
     log_life: float
     variance: float
-    strange: bool = False
-    """No history has passed near this stage."""
 
     def law(self) -> Law:
         return log_logistic_law(self.log_life, math.sqrt(self.variance))
@@ -84,9 +82,11 @@ class FleetModel:
         """Nearer the limit than this, the histories have little to say."""
         self._calibrate(np.repeat(np.arange(self.units), [len(own) for own in rows]))
 
-    def estimate(self, stage: Stages, side: Side) -> Estimate:
-        """For the last of the stages."""
+    def estimate(self, stage: Stages, side: Side) -> Estimate | None:
+        """For the last of the stages; None if no history has passed near it."""
         features = self._features_of(stage, side)[-1:]
+        if self._distances(features, _LIKENESS).min() > self._strange_distance:
+            return None
         distances = self._distances(features)
         guesses, leverages = self._regress(features, distances)
         near = np.exp((distances.min() - distances[0]) / 4)
@@ -98,7 +98,6 @@ class FleetModel:
         return Estimate(
             float(self._ridge_weights @ guesses[:, 0]),
             float(variance + near @ self._doubts),
-            strange=bool(self._distances(features, _LIKENESS).min() > self._strange_distance),
         )
 
     def estimate_when_young(self, margin: float, age: float) -> Estimate:
@@ -106,7 +105,9 @@ class FleetModel:
         starts, lengths = self._starts.T
         units, looks_new = self.units, margin / self._room > starts.min() - 0.1
         margins = np.concatenate((starts, self._features[:, 0]))
-        log_lives = np.concatenate((np.log(lengths - age), self._log_lives))
+        log_lives = np.concatenate(
+            (np.log(np.maximum(lengths - age, lengths / 10)), self._log_lives)
+        )
         distances = ((margins - margin / self._room) / 0.08) ** 2
         near = np.exp((distances.min() - distances) / 2)
         if looks_new:
@@ -226,9 +227,9 @@ def _completed(course: Course, own: _Life | None, model: FleetModel) -> _Life | 
     ) <= 0:
         return None
     estimate, age = model.estimate(course.stages, side), float(course.stages.age[-1])
-    left = math.exp(min(estimate.log_life, 700))
-    if estimate.strange:
+    if estimate is None:
         return own
+    left = math.exp(estimate.log_life)
     if left > 2 * age:
         return None
     return _Life(course, side, age + left, left * math.sqrt(estimate.variance))

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from msgspec import structs
 
+from wearline.prognosis import shapes
 from wearline.prognosis.buckets import Buckets, Floats
 from wearline.prognosis.cleaning import ordinary_size
-from wearline.prognosis.fleet import FleetModel
+from wearline.prognosis.fleet import Estimate, FleetModel
 from wearline.prognosis.forecast import Forecast
 from wearline.prognosis.laws import (
     CHANCES,
@@ -135,24 +136,24 @@ def _by_fleet(
 ) -> Forecast:
     side = outlook.heading if outlook and outlook.heading else fleet.side
     margin = side.margin(level)
+    drifting = forecast.status == "drifting"
+    if drifting and margin < fleet.least_margin / 2:
+        return forecast
     if outlook is None or forecast.age < fleet.first_age:
-        estimate = fleet.estimate_when_young(margin, forecast.age)
+        estimate: Estimate | None = fleet.estimate_when_young(margin, forecast.age)
     else:
         estimate = fleet.estimate(Stages.of([outlook.trend]), side)
+    if estimate is None or side.sign not in fleet.signs:
+        return structs.replace(forecast, unlike_fleet=True)
     law = estimate.law()
-    if outlook and forecast.status == "drifting":
-        own = np.full(len(CHANCES), math.log(1000 * forecast.age))
+    if outlook and drifting:
+        own = np.full(len(CHANCES), math.log(shapes.AHEAD[-1] * forecast.age))
         own[: len(outlook.law.log_lives)] = outlook.law.log_lives
-        if margin < fleet.least_margin / 2:
-            return forecast
-        much_sooner = own[P95] < law.log_lives[P05] - math.log(2) and outlook.phase != "run-in"
-        if estimate.strange or much_sooner or side.sign not in fleet.signs:
+        if own[P95] < law.log_lives[P05] - math.log(2) and outlook.phase != "run-in":
             return structs.replace(forecast, unlike_fleet=True)
         # The own trend counts for more where the fleet is small or unsure, or has not been.
         own_variance = ((own[P95] - own[P05]) / (2 * Z95)) ** 2
         share = estimate.variance / (estimate.variance + own_variance * fleet.units / 2)
         unvisited = 2 - 2 * margin / fleet.least_margin
         law = Law(law.log_lives + max(share, unvisited) * (own - law.log_lives))
-    elif estimate.strange:
-        return structs.replace(forecast, unlike_fleet=True)
     return _with_law(forecast, law, used_prior=True, limit=side.limit)

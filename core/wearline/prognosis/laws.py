@@ -112,9 +112,10 @@ def own_law(trend: Trend, tolerance: Tolerance, *, weight: float, horizon: float
     """
     fits = trend.fits
     # Single precision makes this, the bulk of a forecast, twice as fast; the scale keeps it safe.
-    scale = abs(trend.travel) + trend.travel_deviation + trend.level_deviation or 1.0
     variances = [fits.level_variances, fits.travel_variances, fits.walk_variances]
-    columns = np.array([fits.travels, *np.sqrt(variances)]) / scale
+    columns = np.array([fits.travels, *np.sqrt(variances)])
+    scale = float(np.abs(columns).max()) or 1.0
+    columns /= scale
     travels, level_error, travel_error, walk_error = columns.astype(np.float32)[..., None, None]
     futures = _FUTURES[fits.shapes]
     deviations = np.sqrt(

@@ -16,7 +16,7 @@ from wearline.prognosis.trend import Trend, fit_trend
 FEWEST_POINTS = 3
 _CONVINCING = 0.7
 _SETTLING_SHARE = 0.2513
-"""A run-in is taken to be over if the age without this first share shows none."""
+"""The first share of the age, which is left out when wear has been slowing."""
 _LONG_CALM = 0.85
 _RUN_IN_MARGIN = 0.2
 """The share of the room that must be left for slowing wear to count as run-in."""
@@ -42,10 +42,8 @@ def own_outlook(record: Buckets, tolerance: Tolerance) -> Outlook:
     chance = _chance(cleaned, trend, room)
     if chance >= _CONVINCING and (later := _telling_part(record, cleaned.buckets, trend)):
         cleaned = clean(later)
-        recent = fit_trend(cleaned)
-        chance = _chance(cleaned, recent, room)
-        if not (_is_slowing(whole) and _is_slowing(recent)) or chance < _CONVINCING:
-            trend, side = recent, side_ahead(tolerance, recent.travel)
+        trend = fit_trend(cleaned)
+        chance, side = _chance(cleaned, trend, room), side_ahead(tolerance, trend.travel)
     rate = trend.pace / trend.age
     if side is None or chance < _CONVINCING:
         # No median without a trend; but the nearer it came to convincing, the more it is heeded.
