@@ -27,6 +27,7 @@ from wearline_server.services import Services
 from wearline_server.web.context import Server
 from wearline_server.web.fields import Name
 from wearline_server.web.pages import render
+from wearline_server.wording import calendar_hours
 
 router = APIRouter(include_in_schema=False)
 
@@ -139,7 +140,9 @@ def agents_page(
 def _chart_start(chosen: Range, life: Life | None, now: int) -> int:
     if chosen == "part" and life:
         # A little of the part before it shows the step that the change made.
-        return life.life_started - (life.time - life.life_started) // 12
+        ahead_h = calendar_hours(life, life.rul_p50) if life.used_prior else None
+        whole_life = life.time - life.life_started + min(max(ahead_h or 0, 0) * HOUR, now)
+        return life.life_started - int(whole_life / 12)
     return now - _LOOKING_BACK.get(chosen, now)
 
 

@@ -95,12 +95,14 @@ class Chart {
   }
 
   timeRange() {
-    const { points, fan, room } = this.scene;
+    const { points, fan, room, toTheEnd } = this.scene;
     if (this.zoom) return this.zoom;
     const [first, last] = [points[0].time, points.at(-1).time];
     const span = Math.max(last - first, 60);
     const ahead = Math.max(...fan.map(({ times }) => times.at(-1) - last), 0);
-    return [first - span / 200, last + Math.max(Math.min(ahead * 1.04, span * room), span / 50)];
+    const likely = toTheEnd && fan.find(({ chance }) => chance === 0.5);
+    const farthest = Math.max(span * room, likely ? 1.2 * (likely.times.at(-1) - last) : 0);
+    return [first - span / 200, last + Math.max(Math.min(ahead * 1.04, farthest), span / 50)];
   }
 
   valueRange() {
