@@ -53,7 +53,8 @@ class Buckets(NamedTuple):
     @property
     def shares(self) -> Floats:
         """Each time as a share of the age, from 0 to 1."""
-        return np.divide(self.times - self.times[0], self.span)
+        elapsed: Floats = self.times - self.times[0]
+        return elapsed / self.span
 
     def condensed(self, across: int, *, per_doubling: float) -> "Buckets":
         """Merge into about `across` buckets of equal width, and narrower ones toward the present.

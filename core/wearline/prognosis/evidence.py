@@ -14,8 +14,8 @@ _BENDS = np.array([-4, 1e-6, 3, 8, 24])[:, None, None]
 _BEND_LOG_ODDS = np.log([0.15, 0.45, 0.25, 0.1, 0.05])[:, None]
 _USUAL_NOISE = 0.02
 """Of the room. Whoever sets a limit leaves room for the noise."""
-_ODDS = 4.4
-"""Sets the trade between early notice and false drift: about 1 % of flat series pass."""
+_ODDS = 3.5
+"""Sets the trade between early notice and false drift: under 1 % of flat series pass."""
 
 
 def drift_chance(record: Buckets, room: float) -> float:

@@ -51,8 +51,8 @@ def courses(shares: Floats) -> Floats:
     ago = 1 - shares[:, None]
     exponential = np.expm1(-_bend * ago) / -np.expm1(-_bend)
     knee = np.maximum(1 - ago * _bend / 2, 0) ** 2
-    curves: Floats = _blend * np.where(_knee, knee, exponential)
-    return curves - np.multiply(1 - _blend, ago)
+    blended: Floats = _blend * np.where(_knee, knee, exponential) - (1 - _blend) * ago
+    return blended
 
 
 def _log_odds() -> Floats:
