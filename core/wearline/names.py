@@ -4,7 +4,7 @@ from wearline.errors import InputError
 
 LONGEST_NAME = 100
 # MQTT gives a meaning to / + and #; InfluxDB's line protocol cannot carry every backslash.
-RESERVED = "/+#\\"
+RESERVED = frozenset("/+#\\")
 
 
 def check_name(name: str) -> str:
@@ -13,7 +13,7 @@ def check_name(name: str) -> str:
         raise InputError(f"a name needs 1 to {LONGEST_NAME} characters, not {len(name)}")
     if name != name.strip() or not name.strip("."):
         raise InputError(f"the name {name!r} may not start or end with a space, or be only dots")
-    for character in name:
-        if character in RESERVED or not character.isprintable():
-            raise InputError(f"the name {name!r} may not contain {character!r}")
+    if not (name.isprintable() and RESERVED.isdisjoint(name)):
+        wrong = next(each for each in name if each in RESERVED or not each.isprintable())
+        raise InputError(f"the name {name!r} may not contain {wrong!r}")
     return name

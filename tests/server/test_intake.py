@@ -165,6 +165,17 @@ def test_only_the_newest_messages_set_aside_are_kept(services, intake, monkeypat
     assert kept == [b"again", b"third"]
 
 
+@pytest.mark.parametrize(
+    "impossible",
+    [{"curve": ((1, 50),)}, {"curve": ((-2, 0.1),)}, {"rul_p05": -1}, {"usage": -1}],
+    ids=str,
+)
+def test_an_impossible_forecast_is_set_aside(services, send, client, impossible):
+    send(status(), life(status="drifting", **impossible))
+    assert len(reasons(services)) == 1
+    assert client.get("/api/v1/fleet").status_code == 200
+
+
 def test_a_forecast_on_the_topic_of_another_machine_is_refused(services, intake):
     intake.take([Incoming("wearline/v1/pi-01/life/mill-1/wear", incoming(life()).payload)])
     assert look(services, load_machines) == {}

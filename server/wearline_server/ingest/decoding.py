@@ -33,7 +33,10 @@ def read_message(topic: Topic, payload: bytes) -> Content:
     if len(payload) > LARGEST_PAYLOAD:
         raise InputError(f"The payload has {len(payload)} bytes; the limit is {LARGEST_PAYLOAD}.")
     if topic.kind == "batch":
-        return decode(payload, Batch)
+        batch = decode(payload, Batch)
+        for life in batch.forecasts:
+            _check_forecast(life)
+        return batch
     if topic.kind == "status":
         return decode(payload, AgentStatus)
     if not payload:
@@ -41,7 +44,17 @@ def read_message(topic: Topic, payload: bytes) -> Content:
     life = decode(payload, Life)
     if (life.unit, life.parameter) != topic.subject:
         raise InputError("The forecast is of another machine or parameter than its topic.")
+    _check_forecast(life)
     return life
+
+
+def _check_forecast(life: Life) -> None:
+    """One impossible forecast must not spoil the figures of a whole fleet."""
+    amounts = (life.rul_p05, life.rul_p50, life.rul_p95, life.age, life.usage)
+    if any(amount is not None and amount < 0 for amount in amounts):
+        raise InputError("The forecast has a negative life, age or usage.")
+    if not all(time >= 0 and 0 <= chance <= 1 for time, chance in life.curve):
+        raise InputError("The forecast's curve has a negative life, or a chance outside 0 to 1.")
 
 
 def receipt_due(topic: Topic, payload: bytes, error: Exception | None) -> BatchNumber | None:
