@@ -1,0 +1,119 @@
+# The server with Mosquitto, InfluxDB and PostgreSQL. In this folder:
+#
+#   ./prepare.sh wear.plant.example                 # passwords and a certificate
+#   docker compose run --rm server user add ada     # the server needs an account to start
+#   docker compose up --detach
+
+x-service: &service
+  restart: unless-stopped
+  security_opt: ["no-new-privileges:true"]
+  logging:
+    driver: local
+
+x-stores: &stores
+  WEARLINE_BROKER: mqtts://wearline-server@${HOST_NAME:?run prepare.sh first}:8883
+  WEARLINE_BROKER_PASSWORD: ${BROKER_PASSWORD:?run prepare.sh first}
+  WEARLINE_BROKER_CA: /certs/ca.pem
+  WEARLINE_INFLUX: http://wearline@influxdb:8086/wearline
+  WEARLINE_INFLUX_TOKEN: ${INFLUX_PASSWORD:?run prepare.sh first}
+  WEARLINE_DATABASE: postgresql://wearline@postgres:5432/wearline
+  PGPASSWORD: ${POSTGRES_PASSWORD:?run prepare.sh first}
+
+x-wearline: &wearline
+  <<: *service
+  build:
+    context: ../..
+    dockerfile: deploy/docker/Dockerfile
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  depends_on:
+    postgres: { condition: service_healthy }
+    influxdb: { condition: service_started }
+    mosquitto: { condition: service_started }
+
+services:
+  server:
+    <<: *wearline
+    environment:
+      <<: *stores
+      WEARLINE_PUBLIC_URL: https://${HOST_NAME:?run prepare.sh first}:8080
+      WEARLINE_TLS_CERT: /certs/cert.pem
+      WEARLINE_TLS_KEY: /certs/key.pem
+      WEARLINE_SHARED: "true"
+    ports: ["8080:8080"]
+    volumes:
+      - server:/data
+      - ./private/ca.pem:/certs/ca.pem:ro
+      - ./private/cert.pem:/certs/cert.pem:ro
+      - ./private/key.pem:/certs/key.pem:ro
+
+  # docker compose --profile workers up --detach --scale worker=3
+  worker:
+    <<: *wearline
+    profiles: [workers]
+    environment:
+      <<: *stores
+      WEARLINE_INGEST_ONLY: "true"
+    volumes:
+      - ./private/ca.pem:/certs/ca.pem:ro
+
+  mosquitto:
+    <<: *service
+    image: eclipse-mosquitto:2.0
+    entrypoint: [sh, /wearline/start.sh]
+    environment:
+      BROKER_PASSWORD: ${BROKER_PASSWORD:?run prepare.sh first}
+    ports: ["8883:8883"]
+    ulimits:
+      nofile: 65536
+    networks:
+      default:
+        # The server then reaches it by the name in its certificate, as the agents do.
+        aliases: ["${HOST_NAME:?run prepare.sh first}"]
+    volumes:
+      - ./start-mosquitto.sh:/wearline/start.sh:ro
+      - ../mosquitto/wearline.conf:/wearline/wearline.conf:ro
+      - ./private/cert.pem:/wearline/cert.pem:ro
+      - ./private/key.pem:/wearline/key.pem:ro
+      - ./private/wearline.passwords:/wearline/wearline.passwords:ro
+      - ./private/wearline.acl:/wearline/wearline.acl:ro
+
+  influxdb:
+    <<: *service
+    image: influxdb:1.11
+    environment:
+      INFLUXDB_DB: wearline
+      INFLUXDB_HTTP_AUTH_ENABLED: "true"
+      INFLUXDB_ADMIN_USER: wearline
+      INFLUXDB_ADMIN_PASSWORD: ${INFLUX_PASSWORD:?run prepare.sh first}
+      INFLUXDB_READ_USER: grafana
+      INFLUXDB_READ_USER_PASSWORD: ${GRAFANA_PASSWORD:?run prepare.sh first}
+      INFLUXDB_REPORTING_DISABLED: "true"
+      INFLUXDB_HTTP_LOG_ENABLED: "false"
+      INFLUXDB_DATA_QUERY_LOG_ENABLED: "false"
+      INFLUXDB_DATA_INDEX_VERSION: tsi1
+    # For a Grafana on this computer.
+    ports: ["127.0.0.1:8086:8086"]
+    volumes:
+      - influxdb:/var/lib/influxdb
+
+  postgres:
+    <<: *service
+    image: postgres:15
+    environment:
+      POSTGRES_USER: wearline
+      POSTGRES_DB: wearline
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?run prepare.sh first}
+    healthcheck:
+      # Over TCP, since the image's set-up runs a passing server on the socket alone.
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=wearline]
+      interval: 5s
+      retries: 24
+    volumes:
+      - postgres:/var/lib/postgresql/data
+
+volumes:
+  server:
+  influxdb:
+  postgres:

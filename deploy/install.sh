@@ -1,0 +1,144 @@
+#!/bin/sh
+# Installs or upgrades Wearline from this checkout, on Raspberry Pi OS or another Linux with
+# systemd. It is safe to run again: configs and data are kept, and what runs is replaced only
+# once its successor is complete.
+set -eu
+umask 022
+
+usage="usage: sudo $0 [agent|server] [--root FOLDER]"
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+deploy=$checkout/deploy
+role=agent
+root=
+
+fail() {
+    echo "$1" >&2
+    exit 1
+}
+
+read_arguments() {
+    while [ $# -gt 0 ]; do
+        case $1 in
+            agent | server) role=$1 ;;
+            --root)
+                [ -d "${2:-}" ] || fail "--root needs a folder that exists."
+                root=$(cd "$2" && pwd)
+                shift
+                ;;
+            -h | --help) echo "$usage" && exit ;;
+            *) fail "$usage" ;;
+        esac
+        shift
+    done
+}
+
+check_computer() {
+    [ "$(id -u)" = 0 ] || fail "This creates users and services, so run it with sudo."
+    command -v systemd-sysusers >/dev/null || fail "This needs a Linux with systemd."
+    python3 -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
+        fail "This needs Python 3.11 or later with venv: apt install python3-venv."
+}
+
+# Changes whenever the program would come out differently.
+fingerprint() {
+    (
+        cd "$checkout"
+        echo "$extras"
+        python3 --version
+        find pyproject.toml requirements.lock core firmware_bridge agent server cli \
+            -name __pycache__ -prune -o -type f -exec sha256sum {} + | LC_ALL=C sort
+    ) | sha256sum | cut -c 1-12
+}
+
+build_release() {
+    echo "Installing Wearline into $release; on a Raspberry Pi this takes some minutes."
+    rm -rf "$release"
+    # A Pi's /tmp may be in memory, and too small for the wheels.
+    mkdir -p "$release/tmp"
+    if ! (
+        export TMPDIR="$release/tmp"
+        python3 -m venv "$release" &&
+            "$release/bin/python" -m pip install --quiet --no-cache-dir --only-binary :all: \
+                --constraint "$checkout/requirements.lock" "$checkout$extras" &&
+            "$release/bin/wearline" "$role" --help >/dev/null
+    ); then
+        rm -rf "$release"
+        [ "$(getconf LONG_BIT)" = 64 ] || echo "A 32-bit system lacks wheels; use a 64-bit one." >&2
+        fail "Wearline could not be installed; whatever was there before is unchanged."
+    fi
+    rm -rf "$release/tmp"
+    # A power cut must not leave a release that is marked complete and is not.
+    sync --file-system "$release"
+    touch "$release/complete"
+    changed=yes
+}
+
+place() {
+    cmp -s "$1" "$root$2" && return
+    install -D -m 644 "$1" "$root$2"
+    changed=yes
+}
+
+place_role() {
+    case $1 in
+        agent)
+            place "$deploy/70-wearline.rules" /etc/udev/rules.d/70-wearline.rules
+            ;;
+        server)
+            place "$deploy/systemd/wearline-ingest@.service" "$units/wearline-ingest@.service"
+            config=$root/etc/wearline/server.toml
+            [ -e "$config" ] || install -m 640 "$checkout/configs/server.toml" "$config"
+            ;;
+    esac
+    systemd-sysusers --root="${root:-/}" - <"$deploy/systemd/$1.sysusers"
+    systemd-tmpfiles --root="${root:-/}" --create - <"$deploy/systemd/$1.tmpfiles"
+    # A service that somebody has disabled since stays so.
+    if has_role "$1"; then is_first=; else is_first=yes; fi
+    place "$deploy/systemd/wearline-$1.service" "$units/wearline-$1.service"
+    [ -z "$is_first" ] || systemctl --root="${root:-/}" --quiet enable "wearline-$1.service"
+}
+
+has_role() {
+    [ -e "$root$units/wearline-$1.service" ]
+}
+
+restart_what_runs() {
+    systemctl daemon-reload
+    if command -v udevadm >/dev/null; then udevadm control --reload || true; fi
+    systemctl try-restart 'wearline-*.service'
+}
+
+read_arguments "$@"
+check_computer
+units=/etc/systemd/system
+releases=$root/opt/wearline/releases
+mkdir -p "$releases" "$root/etc/wearline" "$root/usr/local/bin"
+exec 9<"$releases"
+flock --nonblock 9 || fail "Another installation is under way."
+
+# One program serves both roles, so both are upgraded together.
+extras=
+if [ "$role" = server ] || has_role server; then extras="[server]"; fi
+release=$releases/$(fingerprint)
+changed=
+[ -e "$release/complete" ] || build_release
+
+place "$deploy/systemd/wearline-.service.d/10-common.conf" \
+    "$units/wearline-.service.d/10-common.conf"
+for each in agent server; do
+    if [ "$each" = "$role" ] || has_role "$each"; then place_role "$each"; fi
+done
+if [ "$(readlink "$root/usr/local/bin/wearline")" != "$release/bin/wearline" ]; then
+    ln -sfn "$release/bin/wearline" "$root/usr/local/bin/wearline"
+    changed=yes
+fi
+
+if [ -n "$changed" ] && [ -z "$root" ] && [ -d /run/systemd/system ]; then restart_what_runs; fi
+find "$releases" -mindepth 1 -maxdepth 1 ! -name "${release##*/}" -exec rm -rf {} +
+
+if [ -z "$changed" ]; then
+    echo "Wearline is up to date."
+else
+    echo "Wearline is installed. If it is not running yet, fill in /etc/wearline/$role.toml"
+    echo "(see docs/deployment.md), and then: sudo systemctl start wearline-$role"
+fi
