@@ -57,7 +57,10 @@ def test_the_usual_ways_to_mark_failures_read_alike(wearline, saved, text):
 def test_the_table_warns_when_failures_are_few(wearline, saved):
     outcome = wearline("fit", saved(table()))
     assert "B10 life" in outcome.out
-    assert "fewer than 20 failures" in outcome.err
+    assert "fewer than 20 failures cannot confirm" in outcome.err
+    single = wearline("fit", saved("time,failed\n5,1\n9,0\n"), "--json")
+    assert single.json()["bounds"]["b10_life"] == [0, None]
+    assert "has no bounds" in single.err
 
 
 def test_a_poor_law_is_pointed_out_and_the_best_can_be_asked_for(wearline, saved):

@@ -64,8 +64,13 @@ def _fit_lives(arguments: argparse.Namespace) -> None:
     ranking, law = rank_laws(*lives), arguments.law or "weibull"
     chosen = ranking.fits[0] if law == "best" else fit(*lives, law=law)
     report = life_report(chosen, ranking, arguments.at, arguments.confidence)
-    if chosen.failures < _FEW_FAILURES:
-        print_note(f"with fewer than {_FEW_FAILURES} failures, these bounds may be too narrow.")
+    if chosen.failures < len(chosen.parameters):
+        print_note("one failure says nothing of scatter, so this law has no bounds.")
+    elif chosen.failures < _FEW_FAILURES:
+        print_note(
+            f"the bounds take the {chosen.law} law as right, "
+            f"which fewer than {_FEW_FAILURES} failures cannot confirm."
+        )
     if chosen.aic > ranking.fits[0].aic + 10:
         print_note(f"the {ranking.fits[0].law} law fits these lives much better; try --law best.")
     if chosen.distribution.cdf(0) > 0.01:

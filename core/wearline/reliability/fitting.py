@@ -1,17 +1,17 @@
 """Life laws fitted to censored lives by maximum likelihood, with bounds and a ranking."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import special
 
 from wearline.errors import InputError
 from wearline.reliability import _checks as check
 from wearline.reliability import _likelihood, laws
-from wearline.reliability._checks import Floats, Numbers
+from wearline.reliability._checks import Numbers
+from wearline.reliability._conditional import PlausibleLaws
+from wearline.reliability._families import FAMILIES
 from wearline.reliability._lives import Group, Lives, checked_lives
 from wearline.reliability.laws import Law
 from wearline.reliability.mtbf import Bounds
@@ -29,14 +29,16 @@ _ESTIMATORS = {
     "rayleigh": _likelihood.rayleigh,
 }
 LAWS = tuple(_ESTIMATORS)
+_ANY, _POSITIVE = Bounds(-np.inf, np.inf), Bounds(0.0, np.inf)
+_MOST_CONFIDENCE = 0.999  # The grid behind the bounds leaves out tails that are thinner.
 
 
 @dataclass(frozen=True)
 class LifeFit:
     """A fitted law. Its parameters are named as in `wearline.reliability.laws`.
 
-    Bounds are two-sided and come from the Fisher matrix. They are a large-sample result, and
-    are too narrow when there are fewer than about 20 failures.
+    Bounds are two-sided, by the conditional method, and are worked out when first asked for.
+    A single failure says nothing of scatter, so it leaves a law of two parameters unbounded.
     """
 
     law: str
@@ -45,6 +47,7 @@ class LifeFit:
     log_likelihood: float
     failures: int
     survivors: int
+    _lives: Lives = field(repr=False, compare=False)
 
     @cached_property
     def distribution(self) -> Law:
@@ -56,54 +59,37 @@ class LifeFit:
         return 2 * len(self.parameters) - 2 * self.log_likelihood
 
     def parameter_bounds(self, *, confidence: float = 0.9) -> dict[str, Bounds]:
-        """mu +- z*error; the others, which must stay positive, times exp(+-z*error/value)."""
-        margins = _z(confidence) * np.sqrt(np.diag(self.covariance))
-        return {
-            name: _around(value, margin, positive=name != "mu")
-            for (name, value), margin in zip(self.parameters.items(), margins, strict=True)
-        }
+        if plausible := self._plausible_at(confidence):
+            return dict(zip(self.parameters, plausible.parameter_bounds(confidence), strict=True))
+        return {name: _ANY if name == "mu" else _POSITIVE for name in self.parameters}
 
     def life_bounds(self, survival: float, *, confidence: float = 0.9) -> Bounds:
         """Bounds on the life that this share of units reaches; 0.9 is the B10 life."""
         share = check.open_probability("survival", survival)
-        return self._time_bounds(lambda law: law.isf(share), confidence)
+        plausible = self._plausible_at(confidence)
+        return plausible.life_bounds(share, confidence) if plausible else self._any_life
 
     def mean_bounds(self, *, confidence: float = 0.9) -> Bounds:
-        return self._time_bounds(lambda law: law.mean(), confidence)
+        plausible = self._plausible_at(confidence)
+        return plausible.mean_bounds(confidence) if plausible else self._any_life
 
     def survival_bounds(self, time: float, *, confidence: float = 0.9) -> Bounds:
-        """Bounds on P(time), taken on ln(-ln P) so that they stay between 0 and 1."""
-        time, z = check.non_negative("time", time), _z(confidence)
-        with np.errstate(all="ignore"):
-            exposure = -float(self.distribution.logsf(time))
-        if not 0 < exposure < np.inf:
-            return Bounds(float(not exposure), float(not exposure))
-        margin = z * self._error(lambda law: law.logsf(time))
-        least, most = _around(exposure, margin, positive=True)
-        return Bounds(float(np.exp(-most)), float(np.exp(-least)))
+        time, plausible = check.non_negative("time", time), self._plausible_at(confidence)
+        return plausible.survival_bounds(time, confidence) if plausible else Bounds(0.0, 1.0)
 
-    def _time_bounds(self, figure: Callable[[Law], Any], confidence: float) -> Bounds:
-        with np.errstate(all="ignore"):
-            value = figure(self.distribution)
-        return _around(value, _z(confidence) * self._error(figure), positive=self.law != "normal")
+    @property
+    def _any_life(self) -> Bounds:
+        return _ANY if self.law == "normal" else _POSITIVE
 
-    def _error(self, figure: Callable[[Law], Any]) -> float:
-        """The standard error of a figure, by the delta method."""
-        steps, neighbours = self._neighbours
-        with np.errstate(all="ignore"):
-            slopes = np.array([figure(above) - figure(below) for above, below in neighbours])
-            slopes /= 2 * steps
-            variance = slopes @ np.array(self.covariance) @ slopes
-        return float(np.sqrt(abs(variance))) if np.isfinite(variance) else np.inf
+    def _plausible_at(self, confidence: float) -> PlausibleLaws | None:
+        if check.open_probability("confidence", confidence) > _MOST_CONFIDENCE:
+            raise InputError(f"confidence must be {_MOST_CONFIDENCE} at most, not {confidence}.")
+        return self._plausible if self.failures >= len(self.parameters) else None
 
     @cached_property
-    def _neighbours(self) -> tuple[Floats, list[tuple[Law, Law]]]:
-        def shifted(step: Floats) -> Law:
-            moved = zip(self.parameters.items(), step, strict=True)
-            return laws.from_parameters(self.law, {name: at + by for (name, at), by in moved})
-
-        steps = 1e-4 * np.sqrt(np.diag(self.covariance))
-        return steps, [(shifted(step), shifted(-step)) for step in np.diag(steps)]
+    def _plausible(self) -> PlausibleLaws:
+        parameters, covariance = list(self.parameters.values()), np.array(self.covariance)
+        return PlausibleLaws(FAMILIES[self.law], self._lives, parameters, covariance)
 
 
 @dataclass(frozen=True)
@@ -177,17 +163,5 @@ def _fit(law: str, lives: Lives) -> LifeFit:
         float(found.log_likelihood),
         int(failures.counts.sum()),
         int(survivors.counts.sum()),
+        Lives(failures, used),
     )
-
-
-def _z(confidence: float) -> float:
-    return float(special.ndtri((1 + check.open_probability("confidence", confidence)) / 2))
-
-
-def _around(value: float, margin: float, *, positive: bool) -> Bounds:
-    if not positive:
-        return Bounds(float(value - margin), float(value + margin))
-    if not 0 < value < np.inf:
-        return Bounds(0.0, np.inf)
-    with np.errstate(over="ignore"):
-        return Bounds(*(value * np.exp(np.array([-margin, margin]) / value)).tolist())

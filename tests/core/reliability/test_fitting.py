@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import optimize
+from scipy import optimize, stats
 
 from tests.support.requirements import public_data
 from wearline.reliability import laws
 from wearline.reliability.fitting import LAWS, fit, rank_laws
+from wearline.reliability.mtbf import mtbf_bounds
 
 TRUTHS = {
     "exponential": {"mean": 800},
@@ -64,29 +65,61 @@ def test_the_true_law_is_recovered_and_ranks_at_the_top(law):
     assert own.aic < ranking.fits[-1].aic - 100
 
 
-@pytest.mark.parametrize("law", ["weibull", "lognormal", "gamma"])
-def test_ninety_percent_bounds_hold_the_truth_about_nine_times_in_ten(law):
+@pytest.mark.parametrize("law", ["weibull", "lognormal"])
+def test_bounds_from_five_failures_miss_one_time_in_twenty_on_each_side(law):
     random, truth = np.random.default_rng(5), laws.from_parameters(law, TRUTHS[law])
-    hits = []
-    for _ in range(200):
-        found = fit(*censored(law, 80, random), law=law)
+    misses = []
+    for lives in np.sort(truth.rvs((300, 10), random)):
+        found = fit(np.minimum(lives, lives[4]), lives <= lives[4], law=law)
         pairs = [
             *zip(TRUTHS[law].values(), found.parameter_bounds().values(), strict=True),
             (truth.isf(0.9), found.life_bounds(0.9)),
             (truth.mean(), found.mean_bounds()),
             (truth.sf(600), found.survival_bounds(600)),
         ]
-        hits.append([lower <= value <= upper for value, (lower, upper) in pairs])
-    assert np.mean(hits, axis=0) == approx([0.9] * 5, abs=0.06)
+        misses.append([(value < lower, value > upper) for value, (lower, upper) in pairs])
+    assert np.mean(misses, axis=0) == approx(np.full((5, 2), 0.05), abs=0.035)
 
 
-def test_bounds_from_five_failures_are_as_narrow_as_the_manual_warns():
-    random, b10 = np.random.default_rng(0), laws.weibull(2, 1).isf(0.9)
-    samples = np.sort(random.weibull(2, (200, 10)))
-    bounds = [
-        fit(np.minimum(lives, lives[4]), lives <= lives[4]).life_bounds(0.9) for lives in samples
-    ]
-    assert np.mean([lower < b10 < upper for lower, upper in bounds]) == approx(0.74, abs=0.06)
+@pytest.mark.parametrize("size", [2, 3, 10, 5000])
+def test_a_complete_normal_sample_gives_the_textbook_intervals(size):
+    lives, tails = np.random.default_rng(1).normal(100, 10, size), [0.05, 0.95]
+    found, mean, error = fit(lives, law="normal"), lives.mean(), stats.sem(lives)
+    shift = stats.norm.ppf(0.9) * size**0.5
+    sigma = np.sqrt(size * lives.var() / stats.chi2.isf(tails, size - 1))
+    for bounds, exact in [
+        (found.mean_bounds(), mean + error * stats.t.ppf(tails, size - 1)),
+        (found.parameter_bounds()["sigma"], sigma),
+        (found.life_bounds(0.9), mean - error * stats.nct.isf(tails, size - 1, shift)),
+    ]:
+        assert bounds == approx(exact, abs=0.02 * np.ptp(exact))
+
+
+def test_exponential_bounds_are_those_of_a_test_that_stopped_at_a_failure():
+    found = fit([0, 3, 9, 9], [1, 1, 1, 0], law="exponential")
+    assert found.mean_bounds() == approx(mtbf_bounds(21, 3, failure_terminated=True), rel=1e-3)
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_with_many_failures_bounds_close_in_on_the_fitted_figures(law):
+    found = fit(*censored(law, 20_000, np.random.default_rng(4)), law=law)
+    fitted, bounds = found.distribution, found.parameter_bounds().values()
+    margins = stats.norm.ppf(0.95) * np.sqrt(np.diag(found.covariance))
+    for value, margin, ends in zip(found.parameters.values(), margins, bounds, strict=True):
+        assert ends == approx((value - margin, value + margin), abs=0.1 * margin)
+    for value, ends in [
+        (fitted.isf(0.9), found.life_bounds(0.9)),
+        (fitted.mean(), found.mean_bounds()),
+        (fitted.sf(600), found.survival_bounds(600)),
+    ]:
+        assert value == approx(np.mean(ends), abs=0.05 * np.ptp(ends))
+
+
+def test_one_failure_bounds_nothing_but_a_law_of_one_parameter():
+    lives = [10, 30], [1, 0]
+    assert fit(*lives).life_bounds(0.9) == fit(*lives).parameter_bounds()["shape"] == (0, np.inf)
+    assert fit(*lives).survival_bounds(5) == (0, 1)
+    assert np.isfinite(fit(*lives, law="exponential").mean_bounds()).all()
 
 
 @pytest.mark.parametrize("law", LAWS)
@@ -107,13 +140,24 @@ def test_one_failure_among_a_million_survivors_still_has_a_peak():
 
 def test_tiny_and_lopsided_samples_give_bounds_or_a_reason_but_never_nan():
     random = np.random.default_rng(7)
-    for size, shape in [(2, 0.3), (2, 60), (3, 1), (5, 0.3), (5, 8), (30, 0.3), (30, 60)]:
+    for size, shape in [
+        (2, 0.3),
+        (2, 60),
+        (3, 1),
+        (4, 0.1),
+        (4, 500),
+        (5, 0.3),
+        (5, 8),
+        (30, 0.3),
+        (30, 60),
+    ]:
         lives = random.weibull(shape, size)
         ranking = rank_laws(np.minimum(lives, np.median(lives)), lives <= np.median(lives))
         assert {found.law for found in ranking.fits} | set(ranking.unfitted) == set(LAWS)
         for found in ranking.fits:
             survival = [found.survival_bounds(time) for time in (0, 1, 1e9)]
-            for lower, upper in [found.life_bounds(0.9), found.mean_bounds(), *survival]:
+            others = *survival, *found.parameter_bounds(confidence=0.999).values()
+            for lower, upper in [found.life_bounds(0.9), found.mean_bounds(), *others]:
                 assert lower <= upper
 
 

@@ -1,0 +1,135 @@
+"""Confidence bounds by the conditional method (Lawless, 1978), which needs no large sample.
+
+The likelihood is integrated over location and the logarithm of spread, and a figure's bounds cut
+equal tails off that weight. For a location-scale law they are exact if the test was complete or
+stopped at a failure: a complete normal sample gives Student's and the chi-square intervals.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wearline.reliability._checks import Floats
+from wearline.reliability._families import Family
+from wearline.reliability._lives import Group, Lives
+from wearline.reliability.mtbf import Bounds
+
+# In standard errors: close together at the peak, and far into the long tail of few failures.
+_SHAPE_STEPS = np.linspace(-4, 4, 129)
+_LOCATIONS, _LOCATIONS_ALONE, _SCOUTS = 64, 1024, 16
+_NEGLIGIBLE = 14.0  # A fall in log-likelihood.
+_MOST_TIMES = 400
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+class PlausibleLaws:
+    """A grid of the laws of one family, each weighed by how well it explains the lives."""
+
+    def __init__(
+        self, family: Family, lives: Lives, parameters: Sequence[float], covariance: Floats
+    ) -> None:
+        self._family = family
+        self._lives = Lives(*(_thinned(self._on_axis(group, lives)) for group in lives))
+        self._shapes, log_prior = _shapes(family, np.array(parameters), covariance)
+        with np.errstate(all="ignore"):
+            low, high = self._likely_locations()
+            columns = _LOCATIONS if len(self._shapes) > 1 else _LOCATIONS_ALONE
+            # Staggered rows keep a figure's contour from passing many points at once.
+            stagger = np.arange(len(self._shapes))[:, None] * _GOLDEN_RATIO % 1
+            self._locations = low + (high - low) * (np.arange(columns) + stagger) / columns
+            log_weights = self._log_likelihood(self._locations) + np.log(high - low) + log_prior
+        self._kept = log_weights > log_weights.max() - _NEGLIGIBLE
+        self._weights = np.exp(log_weights[self._kept] - log_weights.max())
+
+    def parameter_bounds(self, confidence: float) -> list[Bounds]:
+        with np.errstate(all="ignore"):
+            parameters = self._family.parameters(self._locations, self._shapes)
+        return [self._bounds(values, confidence) for values in parameters]
+
+    def life_bounds(self, survival: float, confidence: float) -> Bounds:
+        with np.errstate(all="ignore"):
+            return self._time_bounds(self._family.reached_by(survival, self._shapes), confidence)
+
+    def mean_bounds(self, confidence: float) -> Bounds:
+        with np.errstate(all="ignore"):
+            return self._time_bounds(self._family.mean(self._shapes), confidence)
+
+    def survival_bounds(self, time: float, confidence: float) -> Bounds:
+        with np.errstate(all="ignore"):
+            x = (np.log(time) if self._family.logarithmic else time) - self._locations
+            return self._bounds(np.exp(self._family.log_survival(x, self._shapes)), confidence)
+
+    def _time_bounds(self, x: Floats, confidence: float) -> Bounds:
+        ends = self._bounds(self._locations + x, confidence)
+        return Bounds(*np.exp(ends).tolist()) if self._family.logarithmic else ends
+
+    def _bounds(self, figure: Any, confidence: float) -> Bounds:
+        on_grid = np.broadcast_to(figure, self._kept.shape)[self._kept]
+        values, value_of = np.unique(on_grid, return_inverse=True)
+        weights = np.bincount(value_of, self._weights)
+        below = (weights.cumsum() - weights / 2) / weights.sum()
+        tail = (1 - confidence) / 2
+        return Bounds(*np.interp([tail, 1 - tail], below, values).tolist())
+
+    def _on_axis(self, group: Group, lives: Lives) -> Group:
+        if not self._family.logarithmic:
+            return group
+        # Some laws allow a failure at time 0, which has no logarithm.
+        earliest = min(own.times[own.times > 0].min(initial=np.inf) for own in lives)
+        return Group(np.log(np.maximum(group.times, 1e-6 * earliest)), group.counts)
+
+    def _log_likelihood(self, locations: Floats) -> Floats:
+        failures, survivors = self._lives
+        at, shapes = locations[..., None], self._shapes[..., None]
+        total = self._family.log_density(failures.times - at, shapes) @ failures.counts
+        total += self._family.log_survival(survivors.times - at, shapes) @ survivors.counts
+        return np.where(np.isnan(total), -np.inf, total)
+
+    def _likely_locations(self) -> tuple[Floats, Floats]:
+        """For each shape, close in on the likelihood's one peak from far out on both sides."""
+        seen = np.concatenate([group.times for group in self._lives])
+        reach = 40 * self._family.width(self._shapes)
+        middle = self._family.reached_by(0.5, self._shapes)
+        low, high = seen.min() - middle - reach, seen.max() - middle + reach
+        for _ in range(30):
+            step = (high - low) / (_SCOUTS - 1)
+            heights = self._log_likelihood(low + step * np.arange(_SCOUTS))
+            likely = heights >= heights.max(axis=1, keepdims=True) - _NEGLIGIBLE
+            first, last = (
+                np.maximum(side.argmax(axis=1, keepdims=True) - 1, 0)
+                for side in (likely, likely[:, ::-1])
+            )
+            low, high = low + first * step, high - last * step
+            if (first + last).max() < _SCOUTS / 3:
+                break
+        return low, high
+
+
+def _shapes(family: Family, parameters: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """A column of shapes around the fitted one, and the log of the prior weight of each."""
+    if not callable(family.shape):
+        return np.array([[family.shape]]), np.zeros((1, 1))
+    best, steps = family.shape(*parameters), 1e-4 * np.sqrt(np.diag(covariance))
+    slopes = (family.shape(*(parameters + np.diag(steps)).T) - best) / steps
+    error = min(np.sqrt(abs(slopes @ covariance @ slopes)), 1) or 1
+    shapes = best + error * np.sinh(_SHAPE_STEPS)
+    log_prior = family.log_prior(shapes) + np.log(np.cosh(_SHAPE_STEPS))
+    possible = np.isfinite(log_prior)
+    return shapes[possible, None], log_prior[possible, None]
+
+
+def _thinned(group: Group) -> Group:
+    """Neighbours merge at their mean, in bins that are both narrow and few in members."""
+    if len(group.times) <= _MOST_TIMES:
+        return group
+    shares = np.linspace(0, 1, _MOST_TIMES // 2)
+    edges = np.r_[
+        np.quantile(group.times, shares), group.times.min() + np.ptp(group.times) * shares
+    ]
+    bins = np.searchsorted(np.sort(edges), group.times)
+    counts = np.bincount(bins, group.counts).astype(float)
+    filled = counts > 0
+    return Group(
+        np.bincount(bins, group.counts * group.times)[filled] / counts[filled], counts[filled]
+    )

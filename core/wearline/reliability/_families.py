@@ -1,0 +1,107 @@
+"""Each life law as a location family: x = y - location has a law that one shape settles.
+
+y is ln t, or t itself for the normal law. A shape is in a coordinate that may take any real
+value, and arrays of shapes and of x broadcast. Logarithms keep far-fetched laws from overflowing.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from wearline.reliability._checks import Floats
+
+_LEAST_EXPONENT = -600
+
+
+class Family(NamedTuple):
+    log_density: Callable[[Floats, Floats], Any]
+    """Of x and shape, up to a constant."""
+    log_survival: Callable[[Floats, Floats], Any]
+    reached_by: Callable[[float, Floats], Any]
+    """The x that this share of units exceeds."""
+    mean: Callable[[Floats], Any]
+    """The x of the mean life."""
+    width: Callable[[Floats], Any]
+    """Roughly, the deviation of x."""
+    parameters: Callable[[Floats, Floats], tuple[Any, ...]]
+    """Those of `laws.PARAMETERS`, from location and shape."""
+    shape: Callable[..., Any] | float
+    """From those parameters; a number if the law fixes it."""
+    log_prior: Callable[[Floats], Any] = np.zeros_like
+    logarithmic: bool = True
+
+
+def _gamma_log_survival(x: Floats, shape: Floats) -> Any:
+    k = np.exp(shape)
+    early = -np.expm1(k * x - special.gammaln(k + 1))
+    return np.log(np.where(x < _LEAST_EXPONENT, early, special.gammaincc(k, np.exp(x))))
+
+
+def _gamma_reached_by(share: float, shape: Floats) -> Any:
+    k = np.exp(shape)
+    early = (np.log1p(-share) + special.gammaln(k + 1)) / k
+    return np.where(early < _LEAST_EXPONENT, early, np.log(special.gammainccinv(k, share)))
+
+
+def _truncated_mean(shape: Floats) -> Any:
+    a = np.sinh(shape)
+    return np.log(a + np.sqrt(2 / np.pi) / special.erfcx(-a / np.sqrt(2)))
+
+
+# The shape is ln k.
+_WEIBULL = Family(
+    log_density=lambda x, s: s + np.exp(s) * x - np.exp(np.exp(s) * x),
+    log_survival=lambda x, s: -np.exp(np.exp(s) * x),
+    reached_by=lambda share, s: np.log(-np.log(share)) * np.exp(-s),
+    mean=lambda s: special.gammaln(1 + np.exp(-s)),
+    width=lambda s: np.exp(-s),
+    parameters=lambda location, s: (np.exp(s), np.exp(location)),
+    shape=lambda k, _: np.log(k),
+)
+_GAMMA = _WEIBULL._replace(
+    log_density=lambda x, s: np.exp(s) * x - np.exp(x) - special.gammaln(np.exp(s)),
+    log_survival=_gamma_log_survival,
+    reached_by=_gamma_reached_by,
+    mean=lambda s: s,
+    width=lambda s: np.sqrt(special.polygamma(1, np.exp(s))),
+)
+# The shape is ln sigma.
+_LOGNORMAL = Family(
+    log_density=lambda x, s: -s - (x * np.exp(-s)) ** 2 / 2,
+    log_survival=lambda x, s: special.log_ndtr(-x * np.exp(-s)),
+    reached_by=lambda share, s: -special.ndtri(share) * np.exp(s),
+    mean=lambda s: np.exp(2 * s) / 2,
+    width=np.exp,
+    parameters=lambda location, s: (location, np.exp(s)),
+    shape=lambda _, sigma: np.log(sigma),
+)
+# The location is ln sigma, and the shape asinh(mu/sigma). Far below 0 every shape is the same
+# exponential law, so the prior fades there as one that is flat in ln cv does.
+_TRUNCATED_NORMAL = Family(
+    log_density=lambda x, s: x - (np.exp(x) - np.sinh(s)) ** 2 / 2 - special.log_ndtr(np.sinh(s)),
+    log_survival=lambda x, s: (
+        special.log_ndtr(np.sinh(s) - np.exp(x)) - special.log_ndtr(np.sinh(s))
+    ),
+    reached_by=lambda share, s: np.log(
+        np.sinh(s) - special.ndtri_exp(np.log(share) + special.log_ndtr(np.sinh(s)))
+    ),
+    mean=_truncated_mean,
+    width=lambda s: 1 / np.maximum(np.sinh(s), 1),
+    parameters=lambda location, s: (np.sinh(s) * np.exp(location), np.exp(location)),
+    shape=lambda mu, sigma: np.maximum(np.arcsinh(mu / sigma), -4),
+    log_prior=lambda s: np.where(s > -7, special.log_expit(2 * s), -np.inf),
+)
+
+FAMILIES = {
+    "exponential": _WEIBULL._replace(shape=0.0, parameters=lambda location, _: (np.exp(location),)),
+    "weibull": _WEIBULL,
+    "normal": _LOGNORMAL._replace(mean=np.zeros_like, logarithmic=False),
+    "truncated_normal": _TRUNCATED_NORMAL,
+    "lognormal": _LOGNORMAL,
+    "gamma": _GAMMA,
+    "rayleigh": _WEIBULL._replace(
+        shape=float(np.log(2)), parameters=lambda location, _: (np.exp(location) / np.sqrt(2),)
+    ),
+}
