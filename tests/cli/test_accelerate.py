@@ -46,7 +46,7 @@ def test_a_known_time_scale_is_recovered_with_bounds(accelerate):
     assert report["mean_life"] == approx(30 * LAW.mean, rel=1e-4)
     assert report["deviation"] == approx(30 * LAW.deviation, rel=1e-4)
     life = report["gamma_percent_lives"]["97.5"]
-    assert life == approx(30 * LAW.gamma_percent_life(97.5), rel=1e-4)
+    assert life == approx(30 * LAW.gamma_percent_life(0.975), rel=1e-4)
     lower, upper = report["bounds"]["gamma_percent_lives"]["97.5"]
     assert life / 3 < lower < life < upper < 3 * life
 

@@ -66,17 +66,17 @@ def run(arguments: argparse.Namespace) -> None:
     estimate = estimate_normal_duty(
         forced, shortened, criterion=arguments.criterion, kind=arguments.kind
     )
-    bounds = None
+    bounds, shares = None, [percent / 100 for percent in percents]
     if forced.at_risk is None or shortened.at_risk is None:
         print_note("bounds on a table of survival need --forced-units or --shortened-units.")
     else:
         seeds = with_progress(range(_DRAWS), "bounds")
-        bounds = life_bounds(estimate, percents=percents, confidence=confidence, seeds=seeds)
+        bounds = life_bounds(estimate, survivals=shares, confidence=confidence, seeds=seeds)
     _print_notes(estimate, bounds)
 
     if arguments.plot:
         plot_composite(arguments.plot, estimate, bounds, confidence)
-    lives = {percent: estimate.law.gamma_percent_life(percent) for percent in percents}
+    lives = {share: estimate.law.gamma_percent_life(share) for share in shares}
     if arguments.json:
         print_json(_report(estimate, lives, bounds, confidence))
     else:
@@ -99,7 +99,7 @@ def _report(
     confidence: float,
 ) -> dict[str, Any]:
     def by_percent(figures: dict[float, Any]) -> dict[str, Any]:
-        return {f"{percent:.12g}": figure for percent, figure in figures.items()}
+        return {f"{100 * share:.12g}": figure for share, figure in figures.items()}
 
     return {
         "time_scale": estimate.time_scale,
@@ -131,7 +131,7 @@ def _print_tables(
         ["time scale", estimate.time_scale],
         ["mean life", estimate.law.mean],
         ["deviation", estimate.law.deviation],
-        *([f"{percent:.12g} % life", life] for percent, life in lives.items()),
+        *([f"{100 * share:.12g} % life", life] for share, life in lives.items()),
     ]
     if bounds:
         header += [f"{100 * confidence:g} % from", "to"]

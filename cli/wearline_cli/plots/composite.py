@@ -27,7 +27,7 @@ def plot_composite(
         forced.set(title="Forced test", xlabel="time in forced duty", ylabel="share surviving")
         _draw(shortened, estimate.shortened, law, 1.2 * estimate.shortened.times[-1])
         shortened.set(title="Shortened test", xlabel="time in normal duty")
-        _draw(normal, estimate.shortened, law, law.gamma_percent_life(1))
+        _draw(normal, estimate.shortened, law, law.gamma_percent_life(0.01))
         normal.set(
             title=f"Normal duty: {format_cell(estimate.time_scale)} times as long",
             xlabel="time in normal duty",

@@ -29,3 +29,22 @@ def checked_lives(times: Numbers, failed: Numbers | None, counts: Numbers | None
         raise InputError(f"failed must hold only 1 (failed) and 0 (still working), not {odd[0]:g}.")
     ended, lasting = (flags == 1) & (counts > 0), (flags == 0) & (counts > 0)
     return Lives(Group(times[ended], counts[ended]), Group(times[lasting], counts[lasting]))
+
+
+class Steps(NamedTuple):
+    """A value for each time at which something failed."""
+
+    times: Floats
+    at_risk: Floats
+    failures: Floats
+
+
+def failure_steps(lives: Lives) -> Steps:
+    """A unit withdrawn at the time of a failure was still at risk."""
+    failures, survivors = lives
+    # scipy's ecdf takes no counts, and does not give the numbers at risk.
+    moments, slot = np.unique(np.r_[failures.times, survivors.times], return_inverse=True)
+    leaving = np.bincount(slot, np.r_[failures.counts, survivors.counts])
+    ended = np.bincount(slot[: len(failures.times)], failures.counts, len(moments))
+    steps = np.array([moments, np.cumsum(leaving[::-1])[::-1], ended], dtype=float)
+    return Steps(*steps[:, ended > 0])

@@ -41,12 +41,12 @@ class ChainFactors(NamedTuple):
     epsilon: float
 
 
-def chain_factors(links: float, *, exact_at: float) -> ChainFactors:
-    """The normal law that matches the weakest link at its median and at the survival `exact_at`.
+def chain_factors(links: float, *, fit_reliability: float) -> ChainFactors:
+    """The normal law that matches the weakest link at its median and at R, `fit_reliability`.
 
-    mu = Phi^-1(0.5^(1/links)); epsilon = (Phi^-1(exact_at^(1/links)) - mu) / Phi^-1(exact_at).
+    mu = Phi^-1(0.5^(1/links)); epsilon = (Phi^-1(R^(1/links)) - mu) / Phi^-1(R).
     """
-    z = special.ndtri(check.open_probability("exact_at", exact_at))
+    z = special.ndtri(check.open_probability("fit_reliability", fit_reliability))
     return _factors(check.positive("links", links), z)
 
 

@@ -1,60 +1,73 @@
 """What a test shows about reliability, and how large a test must be to show it.
 
-Every confidence is one-sided. For a two-sided level b, pass (1 + b) / 2.
+A confidence is two-sided where it is that of an interval, and one-sided everywhere else.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from scipy import stats
 
 from wearline.errors import InputError
 from wearline.reliability import _checks as check
 from wearline.reliability._checks import Numbers
+from wearline.reliability.mtbf import Bounds, mtbf_lower_bound
 
 __all__ = [
-    "ReliabilityBounds",
     "convert_lognormal",
     "convert_normal",
     "convert_weibull",
     "failure_mode_ceiling",
     "mixed_evidence_bound",
     "reliability_bounds",
+    "reliability_lower_bound",
+    "reliability_upper_bound",
     "sample_size_for_width",
     "sample_size_to_show",
     "time_to_show_mtbf",
 ]
 
 
-@dataclass(frozen=True)
-class ReliabilityBounds:
-    lower: float
-    estimate: float
-    upper: float
+Method = Literal["exact", "normal"]
 
 
-def reliability_bounds(
-    tested: int, failures: int, *, confidence: float, method: Literal["exact", "normal"] = "exact"
-) -> ReliabilityBounds:
-    """Bounds from m failures among n items, drawn from a population ten times larger or more.
+def reliability_lower_bound(
+    tested: int, failures: int, *, confidence: float = 0.9, method: Method = "exact"
+) -> float:
+    """From m failures among n items, drawn from a population ten times larger or more.
 
-    "exact" (Clopper-Pearson): Beta^-1(1 - g; n - m, m + 1) and Beta^-1(g; n - m + 1, m).
-    "normal": R +- z sqrt(R (1 - R) / n), which needs over 10 failures and over 10 survivors.
+    "exact" (Clopper-Pearson): Beta^-1(1 - g; n - m, m + 1).
+    "normal": R - z sqrt(R (1 - R) / n), which needs over 10 failures and over 10 survivors.
     """
     n = check.count("tested", tested, least=1)
     m = check.count("failures", failures, most=n)
     check.open_probability("confidence", confidence)
-    estimate = (n - m) / n
-    if check.one_of("method", method, ("exact", "normal")) == "exact":
-        lower = stats.beta.isf(confidence, n - m, m + 1) if m < n else 0
-        upper = stats.beta.ppf(confidence, n - m + 1, m) if m else 1
-    elif min(m, n - m) > 10:
-        half_width = stats.norm.ppf(confidence) * math.sqrt(estimate * (1 - estimate) / n)
-        lower, upper = max(estimate - half_width, 0), min(estimate + half_width, 1)
-    else:
+    if check.one_of("method", method, get_args(Method)) == "exact":
+        return float(stats.beta.isf(confidence, n - m, m + 1)) if m < n else 0.0
+    if min(m, n - m) <= 10:
         raise InputError('method "normal" needs over 10 failures and over 10 survivors.')
-    return ReliabilityBounds(float(lower), estimate, float(upper))
+    share = 1 - m / n
+    return max(share - float(stats.norm.ppf(confidence)) * math.sqrt(share * m / n**2), 0.0)
+
+
+def reliability_upper_bound(
+    tested: int, failures: int, *, confidence: float = 0.9, method: Method = "exact"
+) -> float:
+    """1 minus the lower bound on the share that fails."""
+    n = check.count("tested", tested, least=1)
+    survivors = n - check.count("failures", failures, most=n)
+    return 1 - reliability_lower_bound(n, survivors, confidence=confidence, method=method)
+
+
+def reliability_bounds(
+    tested: int, failures: int, *, confidence: float = 0.9, method: Method = "exact"
+) -> Bounds:
+    """The two-sided interval: each end is a one-sided bound at (1 + confidence)/2."""
+    each = (1 + check.open_probability("confidence", confidence)) / 2
+    return Bounds(
+        reliability_lower_bound(tested, failures, confidence=each, method=method),
+        reliability_upper_bound(tested, failures, confidence=each, method=method),
+    )
 
 
 def sample_size_to_show(reliability: float, *, confidence: float, failures: int = 0) -> int:
@@ -69,9 +82,12 @@ def sample_size_to_show(reliability: float, *, confidence: float, failures: int 
 
 
 def sample_size_for_width(reliability: float, *, width: float, confidence: float) -> int:
-    """Items needed for bounds `width` apart, in a large sample: n = 4 z^2 R (1 - R) / width^2."""
+    """Items for two-sided bounds `width` apart, in a large sample.
+
+    n = 4 z^2 R (1 - R) / width^2.
+    """
     variance = check.open_probability("reliability", reliability) * (1 - reliability)
-    z = float(stats.norm.ppf(check.open_probability("confidence", confidence)))
+    z = float(stats.norm.ppf((1 + check.open_probability("confidence", confidence)) / 2))
     return max(math.ceil(4 * z**2 * variance / check.open_probability("width", width) ** 2), 1)
 
 
@@ -80,9 +96,7 @@ def time_to_show_mtbf(mtbf: float, *, confidence: float, failures: int = 0) -> f
 
     t = MTBF chi2(g, 2m + 2) / 2; with no failure, MTBF ln(1 / (1 - g)).
     """
-    check.open_probability("confidence", confidence)
-    freedom = 2 * check.count("failures", failures) + 2
-    return check.positive("mtbf", mtbf) * float(stats.chi2.ppf(confidence, freedom)) / 2
+    return check.positive("mtbf", mtbf) / mtbf_lower_bound(1, failures, confidence=confidence)
 
 
 def convert_normal(

@@ -8,7 +8,7 @@ from scipy import special
 from wearline.errors import InputError
 from wearline.reliability import _checks as check
 from wearline.reliability._checks import Floats, Numbers
-from wearline.reliability._lives import checked_lives
+from wearline.reliability._lives import checked_lives, failure_steps
 
 __all__ = ["KaplanMeier", "LifeTable", "kaplan_meier", "life_table", "units_for_failures"]
 
@@ -91,18 +91,12 @@ def kaplan_meier(
 ) -> KaplanMeier:
     """The product-limit estimate. A unit withdrawn at the time of a failure was still at risk."""
     z = special.ndtri((1 + check.open_probability("confidence", confidence)) / 2)
-    failures, survivors = checked_lives(times, failed, counts)
-    # scipy's ecdf takes no counts, and does not give the numbers at risk.
-    moments, slot = np.unique(np.r_[failures.times, survivors.times], return_inverse=True)
-    leaving = np.bincount(slot, np.r_[failures.counts, survivors.counts])
-    ended = np.bincount(slot[: len(failures.times)], failures.counts, len(moments))
-    steps = ended > 0
-    at_risk, ended = np.array([np.cumsum(leaving[::-1])[::-1], ended], dtype=float)[:, steps]
-    survival = np.cumprod(1 - ended / at_risk)
+    moments, at_risk, ended = failure_steps(checked_lives(times, failed, counts))
+    survival = np.cumprod(1 - ended / at_risk, dtype=float)
     with np.errstate(divide="ignore", invalid="ignore"):
         error = np.sqrt(np.cumsum(ended / (at_risk * (at_risk - ended)))) / -np.log(survival)
         lower = np.where(survival > 0, survival ** np.exp(z * error), 0)
         upper = np.where(survival > 0, survival ** np.exp(-z * error), 1)
     before = np.r_[1, np.cumprod(1 - ended / (at_risk + 1))][:-1]
     positions = before * (1 - (ended + 1) / 2 / (at_risk + 1))
-    return KaplanMeier(moments[steps], at_risk, ended, survival, lower, upper, positions)
+    return KaplanMeier(moments, at_risk, ended, survival, lower, upper, positions)

@@ -105,17 +105,19 @@ def from_parameters(law: str, parameters: Mapping[str, float]) -> Law:
     return build(**parameters)
 
 
-def from_moments(law: str, mean: float, *, cv: float | None = None, sd: float | None = None) -> Law:
+def from_moments(
+    law: str, mean: float, *, cv: float | None = None, deviation: float | None = None
+) -> Law:
     """The normal, lognormal, Weibull or gamma law with this mean and this scatter.
 
-    Give the scatter as a standard deviation `sd` or a coefficient of variation `cv` = sd/mean.
+    Give the scatter as a standard `deviation`, or as `cv` = deviation/mean.
     """
     check.one_of("law", law, ("normal", "lognormal", "weibull", "gamma"))
     mean = check.positive("mean", mean)
-    if sd is not None and cv is None:
-        cv = check.positive("sd", sd) / mean
-    elif cv is None or sd is not None:
-        raise InputError("give either cv or sd.")
+    if deviation is not None and cv is None:
+        cv = check.positive("deviation", deviation) / mean
+    elif cv is None or deviation is not None:
+        raise InputError("give either cv or deviation.")
     cv = check.positive("cv", cv)
     if law == "normal":
         return normal(mean, cv * mean)

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 from scipy import optimize, special
 
 from wearline.errors import InputError
 from wearline.reliability import _checks as check
+from wearline.reliability._derived import Law
 from wearline.reliability._quadrature import integrate_piecewise, landmarks
 from wearline.reliability.quantity import Quantity, Value, as_quantity, positive_quantity
 
@@ -74,7 +74,7 @@ def lognormal_margin(strength: Value, load: Value) -> Margin:
     return Margin(strength, load, _quantile(reserve, math.sqrt(strength_variance + load_variance)))
 
 
-def failure_probability(strength: Any, load: Any) -> float:
+def failure_probability(strength: Law, load: Law) -> float:
     """For any two independent scipy laws: Q = integral f_load(x) F_strength(x) dx."""
     marks = landmarks("strength", strength), landmarks("load", load)
     return min(integrate_piecewise(lambda x: load.pdf(x) * strength.cdf(x), *marks), 1.0)
@@ -88,7 +88,7 @@ def probability_within(
     parameter = as_quantity("parameter", parameter)
     if parameter.deviation == 0:
         return float(low <= parameter.mean <= high)
-    return float(parameter.law.cdf(high) - parameter.law.cdf(low))
+    return float(parameter.distribution.cdf(high) - parameter.distribution.cdf(low))
 
 
 def band_ends(lower: float | None, upper: float | None) -> tuple[float, float]:

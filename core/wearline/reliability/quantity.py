@@ -62,7 +62,7 @@ class Quantity:
         return self.deviation / abs(self.mean)
 
     @property
-    def law(self) -> Any:
+    def distribution(self) -> Any:
         """The normal law, as a scipy distribution."""
         return stats.norm(self.mean, check.positive("deviation", self.deviation))
 

@@ -65,14 +65,14 @@ def voting(probability: float, *, need: int, of: int, voter: float = 1.0) -> flo
     return check.probability("voter", voter) * float(enough)
 
 
-def standby_law(rate: float, *, spares: int, idle_rate: float = 0.0, need: int = 1) -> Law:
+def standby_law(failure_rate: float, *, spares: int, idle_rate: float = 0.0, need: int = 1) -> Law:
     """The life of `need` working exponential units with spares that fail at `idle_rate` meanwhile.
 
-    Spares are cold at 0, hot at `rate`, and warm between. With L = need*rate, the number of
-    failures by time t is Poisson(L*t) for cold spares, and otherwise negative binomial with
-    size L/idle_rate and probability exp(-idle_rate*t).
+    Spares are cold at 0, hot at `failure_rate`, and warm between. With L = need*failure_rate, the
+    number of failures by time t is Poisson(L*t) for cold spares, and otherwise negative binomial
+    with size L/idle_rate and probability exp(-idle_rate*t).
     """
-    working = check.count("need", need, least=1) * check.positive("rate", rate)
+    working = check.count("need", need, least=1) * check.positive("failure_rate", failure_rate)
     stages = check.count("spares", spares) + 1
     idle = check.non_negative("idle_rate", idle_rate)
     if idle * stages < 1e-12 * working:

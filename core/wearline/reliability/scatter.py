@@ -6,13 +6,13 @@ Inputs are independent unless a correlation is asked for.
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from wearline.errors import InputError
 from wearline.reliability import _checks as check
 from wearline.reliability._checks import Numbers
+from wearline.reliability._derived import Law
 from wearline.reliability._quadrature import integrate_piecewise, landmarks
 from wearline.reliability.quantity import Quantity, Value, as_quantity, positive_quantity
 
@@ -107,7 +107,7 @@ def conditional(
     )
 
 
-def sum_density(first: Any, second: Any, *, at: float) -> float:
+def sum_density(first: Law, second: Law, *, at: float) -> float:
     """The density of the sum of two scipy laws: integral f1(x) f2(at - x) dx."""
     check.finite("at", at)
     return integrate_piecewise(
@@ -117,7 +117,7 @@ def sum_density(first: Any, second: Any, *, at: float) -> float:
     )
 
 
-def transformed_density(law: Any, inverse: Callable[[float], float], *, at: float) -> float:
+def transformed_density(law: Law, inverse: Callable[[float], float], *, at: float) -> float:
     """The density of a monotone function of a scipy law, from its inverse h: f(h(y)) |h'(y)|."""
     step = 1e-6 * (abs(check.finite("at", at)) or 1)
     slope = (inverse(at + step) - inverse(at - step)) / (2 * step)

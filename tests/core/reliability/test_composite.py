@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.composite import draw_lives, run_both_tests
 from wearline.errors import InputError
 from wearline.reliability.composite import (
     CompositeLaw,
@@ -23,27 +24,6 @@ LAWS = [
 each_law = pytest.mark.parametrize("law", LAWS, ids=lambda law: law.kind)
 
 
-def draw_lives(law, size, generator):
-    sudden = {
-        "exponential": generator.exponential(1 / law.sudden_rate, size),
-        "erlang": generator.gamma(2, 1 / law.sudden_rate, size),
-        "rayleigh": generator.rayleigh((2 * law.sudden_rate) ** -0.5, size),
-    }[law.kind]
-    worn = generator.normal(law.wear_mean, law.wear_deviation, size)
-    return np.where(generator.random(size) < law.wear_share, worn, sudden)
-
-
-def run_both_tests(law, time_scale, *, forced, shortened, seed):
-    """The shortened test stops when a tenth should have failed."""
-    generator = np.random.default_rng(seed)
-    lives = time_scale * draw_lives(law, shortened, generator)
-    stop = time_scale * law.gamma_percent_life(90)
-    return (
-        ObservedSurvival.from_lives(draw_lives(law, forced, generator)),
-        ObservedSurvival.from_lives(np.minimum(lives, stop), lives < stop),
-    )
-
-
 def assert_same_law(found, expected, rel):
     assert found.kind == expected.kind
     assert astuple(found)[1:] == approx(astuple(expected)[1:], rel=rel)
@@ -58,7 +38,7 @@ def exact_table(law, end):
 def test_closed_forms_agree_with_simulation_and_with_the_scipy_law(law):
     lives = 7 * draw_lives(law, 200_000, np.random.default_rng(1))
     law = law.stretched(7)
-    figures = law.mean, law.deviation, law.gamma_percent_life(80)
+    figures = law.mean, law.deviation, law.gamma_percent_life(0.8)
     assert figures[:2] == approx((lives.mean(), lives.std()), rel=0.005)
     assert (lives > figures[2]).mean() == approx(0.8, abs=0.003)
     scipy_law = law.distribution
@@ -69,7 +49,7 @@ def test_closed_forms_agree_with_simulation_and_with_the_scipy_law(law):
 @pytest.mark.parametrize("criterion", ["weighted", "unweighted"])
 def test_exact_tables_give_back_the_law_and_the_time_scale(law, criterion):
     normal = law.stretched(42)
-    shortened = exact_table(normal, normal.gamma_percent_life(95))
+    shortened = exact_table(normal, normal.gamma_percent_life(0.95))
     estimate = estimate_normal_duty(exact_table(law, 160), shortened, criterion=criterion)
     assert estimate.time_scale == approx(42, rel=1e-4)
     assert_same_law(estimate.law, normal, rel=1e-4)

@@ -7,22 +7,21 @@ from scipy import stats
 
 from wearline.errors import InputError
 from wearline.reliability import acceleration, demonstration, drift_trials, laws
-from wearline.reliability.demonstration import reliability_bounds
-from wearline.reliability.mtbf import mtbf_lower_bound
+from wearline.reliability.demonstration import reliability_bounds, reliability_lower_bound
 
 
 def test_one_failure_in_three():
-    assert reliability_bounds(3, 1, confidence=0.9).lower == approx(0.1958, abs=5e-5)
+    assert reliability_lower_bound(3, 1, confidence=0.9) == approx(0.1958, abs=5e-5)
 
 
 def test_no_failure_in_ten():
-    bounds = reliability_bounds(10, 0, confidence=0.7)
-    assert (bounds.lower, bounds.estimate, bounds.upper) == approx((0.886568, 1, 1))
+    assert reliability_lower_bound(10, 0, confidence=0.7) == approx(0.886568)
+    assert reliability_bounds(10, 0, confidence=0.4) == approx((0.886568, 1))
 
 
 def test_items_for_bounds_of_a_given_width():
-    assert demonstration.sample_size_for_width(0.8, width=0.132, confidence=0.95) == 100
-    bounds = reliability_bounds(100, 20, confidence=0.95, method="normal")
+    assert demonstration.sample_size_for_width(0.8, width=0.132, confidence=0.9) == 100
+    bounds = reliability_bounds(100, 20, confidence=0.9, method="normal")
     assert (bounds.lower, bounds.upper) == approx((0.734, 0.866), abs=5e-4)
 
 
@@ -32,7 +31,7 @@ def test_the_large_sample_form_refuses_a_small_sample():
 
 
 def test_exact_bounds_never_cover_less_than_promised():
-    bounds = [reliability_bounds(15, failures, confidence=0.9) for failures in range(16)]
+    bounds = [reliability_bounds(15, failures, confidence=0.8) for failures in range(16)]
     for truth in np.linspace(0.01, 0.99, 50):
         chances = stats.binom.pmf(range(16), 15, 1 - truth)
         assert chances @ [each.lower <= truth for each in bounds] >= 0.9
@@ -42,14 +41,14 @@ def test_exact_bounds_never_cover_less_than_promised():
 @pytest.mark.parametrize(("failures", "size"), [(0, 22), (1, 38), (2, 52)])
 def test_the_sample_size_is_the_least_that_shows_the_level(failures, size):
     assert demonstration.sample_size_to_show(0.9, confidence=0.9, failures=failures) == size
-    enough, short = (reliability_bounds(n, failures, confidence=0.9) for n in (size, size - 1))
-    assert short.lower < 0.9 <= enough.lower
+    enough, short = (reliability_lower_bound(n, failures, confidence=0.9) for n in (size, size - 1))
+    assert short < 0.9 <= enough
 
 
 @pytest.mark.parametrize("failures", [0, 4])
 def test_the_planned_time_shows_the_mtbf(failures):
     time = demonstration.time_to_show_mtbf(500, confidence=0.8, failures=failures)
-    assert mtbf_lower_bound(time, failures, confidence=0.8) == approx(500)
+    assert stats.poisson.cdf(failures, time / 500) == approx(0.2)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ SUBJECTS = (
 )
 # Results, and functions of laws, functions or records, which their own tests cover.
 LEFT_OUT = (
-    "DriftLife FactoredSum Influence Kind Linearisation Margin Method ReliabilityBounds Side "
+    "DriftLife FactoredSum Influence Kind Linearisation Margin Method Side "
     "Simulation ToleranceLimits TrialPlan TrialVerdict Value design_value failure_probability "
     "judge_specimen linearise power_product reliability_range simulate sum_density total "
     "transformed_density"

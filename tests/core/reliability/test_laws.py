@@ -72,7 +72,10 @@ def test_lognormal_parameters_may_be_decimal_logarithms():
 @pytest.mark.parametrize("name", ["normal", "lognormal", "weibull", "gamma"])
 @pytest.mark.parametrize("cv", [0.01, 0.4, 3])
 def test_a_law_from_moments_has_them(name, cv):
-    for law in laws.from_moments(name, 500, cv=cv), laws.from_moments(name, 500, sd=500 * cv):
+    for law in (
+        laws.from_moments(name, 500, cv=cv),
+        laws.from_moments(name, 500, deviation=500 * cv),
+    ):
         assert (law.mean(), law.std()) == approx((500, 500 * cv))
 
 

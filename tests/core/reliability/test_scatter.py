@@ -27,7 +27,7 @@ def test_an_observed_range_is_narrower_in_a_small_sample(size, width):
 
 
 def test_a_handbook_limit_is_exceeded_by_the_quoted_share():
-    assert Quantity.from_handbook(500, 0.1, survival=0.9).law.sf(500) == approx(0.9)
+    assert Quantity.from_handbook(500, 0.1, survival=0.9).distribution.sf(500) == approx(0.9)
 
 
 def test_a_sum_written_as_factors():

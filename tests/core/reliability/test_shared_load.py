@@ -35,11 +35,11 @@ def test_a_structure_under_a_shared_load_agrees_with_simulation():
 
 
 @pytest.mark.parametrize(
-    ("links", "exact_at", "factors"),
+    ("links", "fit_reliability", "factors"),
     [(5, 0.95, (1.128998, 0.7232751)), (10, 0.9, (1.498767, 0.6319763)), (1, 0.5, (0, 1))],
 )
-def test_the_normal_law_that_stands_for_a_weakest_link(links, exact_at, factors):
-    assert chain_factors(links, exact_at=exact_at) == approx(factors, abs=1e-6)
+def test_the_normal_law_that_stands_for_a_weakest_link(links, fit_reliability, factors):
+    assert chain_factors(links, fit_reliability=fit_reliability) == approx(factors, abs=1e-6)
 
 
 def test_the_weakest_of_weibull_links_is_weibull():

@@ -25,12 +25,13 @@ class LifeBounds:
     mean: Bounds
     deviation: Bounds
     gamma_percent_lives: dict[float, Bounds]
+    """By the share that survives."""
 
 
 def life_bounds(
     estimate: NormalDutyEstimate,
     *,
-    percents: Numbers = (90,),
+    survivals: Numbers = (0.9,),
     confidence: float = 0.9,
     seeds: Iterable[int] = range(200),
 ) -> LifeBounds:
@@ -40,8 +41,9 @@ def life_bounds(
     breaks items in another way than normal duty does.
     """
     tail = (1 - check.open_probability("confidence", confidence)) / 2
-    levels = check.series("percents", percents, least=0).tolist()
-    draws = [_draw(estimate, levels, np.random.default_rng(seed)) for seed in seeds]
+    levels = check.open_probability("survivals", check.series("survivals", survivals, least=0))
+    shares = levels.tolist()
+    draws = [_draw(estimate, shares, np.random.default_rng(seed)) for seed in seeds]
     if len(draws) < _LEAST_DRAWS:
         raise InputError(f"seeds must hold {_LEAST_DRAWS} or more, not {len(draws)}.")
     lower = np.quantile(draws, tail, axis=0, method="lower").tolist()
@@ -51,16 +53,16 @@ def life_bounds(
         time_scale=time_scale,
         mean=mean,
         deviation=deviation,
-        gamma_percent_lives=dict(zip(levels, lives, strict=True)),
+        gamma_percent_lives=dict(zip(shares, lives, strict=True)),
     )
 
 
 def _draw(
-    estimate: NormalDutyEstimate, percents: list[float], generator: np.random.Generator
+    estimate: NormalDutyEstimate, survivals: list[float], generator: np.random.Generator
 ) -> list[float]:
     forced, shortened = estimate.forced.redrawn(generator), estimate.shortened.redrawn(generator)
     fits = [refit(fit.law, forced, estimate.criterion) for fit in estimate.candidates]
     law = min(fits, key=lambda fit: fit.misfit).law
     time_scale = search_time_scale(law, shortened, estimate.criterion)
-    figures = [1, law.mean, law.deviation, *map(law.gamma_percent_life, percents)]
+    figures = [1, law.mean, law.deviation, *map(law.gamma_percent_life, survivals)]
     return [math.inf if math.isinf(time_scale) else time_scale * figure for figure in figures]

@@ -93,9 +93,9 @@ class CompositeLaw:
         times = check.non_negative("time", time)
         return check.plain(composite_survival(times, self.kind, *shape))
 
-    def gamma_percent_life(self, percent: float) -> float:
-        """The time that `percent` of the items outlive."""
-        share = check.open_probability("percent / 100", check.finite("percent", percent) / 100)
+    def gamma_percent_life(self, survival: float) -> float:
+        """The time that this share of the items outlives: 0.9 gives the 90 % life."""
+        share = check.open_probability("survival", survival)
         if self.survival(0) <= share:
             return 0.0
         end = max(self.wear_mean + 40 * self.wear_deviation, 800 * self.sudden_scale)

@@ -8,7 +8,7 @@ import numpy as np
 from wearline.errors import InputError
 from wearline.reliability import _checks as check
 from wearline.reliability._checks import Floats, Numbers
-from wearline.reliability._lives import checked_lives
+from wearline.reliability._lives import checked_lives, failure_steps
 
 __all__ = ["ObservedSurvival"]
 
@@ -37,17 +37,11 @@ class ObservedSurvival:
         The i-th of N failures stands at 1 - i/(N + 1). With survivors taken off early this
         becomes prod (r + 1 - d)/(r + 1), for d failures among r at risk (Herd-Johnson).
         """
-        ended, lasting = checked_lives(times, failed, counts)
-        if not len(ended.times):
+        steps, at_risk, failures = failure_steps(checked_lives(times, failed, counts))
+        if not len(steps):
             raise InputError("failed marks no failure, so there is nothing to fit.")
-        check.positive("times of failure", ended.times)
-        steps, step_of = np.unique(np.r_[ended.times, lasting.times], return_inverse=True)
-        failures = np.bincount(step_of, np.r_[ended.counts, 0 * lasting.counts]).astype(float)
-        leaving = np.bincount(step_of, np.r_[ended.counts, lasting.counts])
-        at_risk = leaving[::-1].cumsum(dtype=float)[::-1]
-        seen = failures > 0
-        survival = np.cumprod(1 - failures / (at_risk + 1))
-        return cls(steps[seen], survival[seen], at_risk[seen], failures[seen])
+        check.positive("times of failure", steps)
+        return cls(steps, np.cumprod(1 - failures / (at_risk + 1), dtype=float), at_risk, failures)
 
     @classmethod
     def from_table(cls, times: Numbers, survival: Numbers, *, units: int | None = None) -> Self:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from wearline.errors import InputError
-from wearline.reliability import _checks as check
 from wearline.reliability.chains import chain_factors
 from wearline.reliability.load_strength import Margin
 from wearline.reliability.quantity import Quantity
@@ -29,8 +28,7 @@ class LinkShift(NamedTuple):
 
 
 def link_shift(links: float, fit_reliability: float) -> LinkShift:
-    check.open_probability("fit_reliability", fit_reliability)
-    return LinkShift(*chain_factors(links, exact_at=fit_reliability))
+    return LinkShift(*chain_factors(links, fit_reliability=fit_reliability))
 
 
 def usable_fit(reliability: float) -> float:

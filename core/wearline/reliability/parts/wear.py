@@ -96,8 +96,9 @@ class SlidingWear:
         allowance = Quantity(abs(self.limit_mm - self._start.mean), self._start.deviation)
         return normal_margin(allowance, self.rate_mm_h.scaled(check.non_negative("hours", hours)))
 
-    def gamma_percent_life_h(self, percent: float) -> float:
-        """The hours that `percent` of the items outlive. This model has no mean life."""
+    def gamma_percent_life_h(self, survival: float) -> float:
+        """The hours that this share of the items outlives. This model has no mean life."""
+        percent = 100 * check.open_probability("survival", survival)
         life = LinearDrift(**self._drift()).gamma_percent_life(percent, self.tolerance)
         return math.inf if life is None else life
 

@@ -39,8 +39,10 @@ def test_similarity_gives_the_specimen_its_own_limit_and_a_large_shaft_less():
 def test_a_larger_volume_is_as_strong_as_its_weakest_specimen():
     specimen = Quantity(300, 24)
     part = fatigue.limit_by_volume(specimen, volume_ratio=20)
-    weakest = specimen.law.rvs((50_000, 20), np.random.default_rng(2)).min(axis=1)
-    assert part.law.ppf([0.0228, 0.5]) == approx(np.quantile(weakest, [0.0228, 0.5]), rel=0.003)
+    weakest = specimen.distribution.rvs((50_000, 20), np.random.default_rng(2)).min(axis=1)
+    assert part.distribution.ppf([0.0228, 0.5]) == approx(
+        np.quantile(weakest, [0.0228, 0.5]), rel=0.003
+    )
 
 
 def test_a_shaft_combines_bending_and_torsion():

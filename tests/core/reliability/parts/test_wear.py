@@ -40,19 +40,19 @@ def test_a_dry_bearing_stays_within_its_limit(part):
     margin = part.margin(800)
     assert (margin.safety_factor, margin.quantile) == approx((1.336806, -1.869374))
     assert (margin.reliability, margin.load.mean) == approx((0.9692146, 0.0576))
-    assert part.gamma_percent_life_h(50) == approx(1069.444)
-    assert part.gamma_percent_life_h(90) == approx(876.7585)
+    assert part.gamma_percent_life_h(0.5) == approx(1069.444)
+    assert part.gamma_percent_life_h(0.9) == approx(876.7585)
 
 
 def test_wear_life_agrees_with_simulation():
     inputs = {"start": BUSH.start_mm, "rate": BUSH.rate_mm_h}
     lives = simulate(lambda start, rate: (0.15 - start) / rate, inputs, vectorised=True)
-    assert BUSH.gamma_percent_life_h(95) == approx(lives.quantile(0.05), rel=0.005)
+    assert BUSH.gamma_percent_life_h(0.95) == approx(lives.quantile(0.05), rel=0.005)
 
 
 def test_a_share_that_never_wears_out_has_no_finite_life():
     uncertain = dataclasses.replace(BUSH, intensity=Quantity.from_cv(1e-10, 1))
-    assert uncertain.gamma_percent_life_h(10) == math.inf
+    assert uncertain.gamma_percent_life_h(0.1) == math.inf
 
 
 def test_an_uncertain_exponent_widens_the_scatter_away_from_the_reference():
@@ -87,5 +87,5 @@ def test_the_prior_gives_a_life_from_the_first_reading():
     informed, blind = Tracker(BUSH.tolerance, BUSH.prior()), Tracker(BUSH.tolerance)
     for tracker in (informed, blind):
         tracker.add(0, 0.073)
-    assert informed.forecast().rul_p50 == approx(BUSH.gamma_percent_life_h(50), rel=0.15)
+    assert informed.forecast().rul_p50 == approx(BUSH.gamma_percent_life_h(0.5), rel=0.15)
     assert blind.forecast().rul_p50 is None
