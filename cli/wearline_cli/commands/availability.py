@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 from pathlib import Path
 from typing import get_args
 
@@ -19,17 +18,17 @@ from wearline.availability import (
     Totals,
     read_log,
 )
-from wearline.availability.log import Numbers
+from wearline.availability.log_times import Numbers
 from wearline.config import parse_config
 from wearline.errors import InputError, NewerFormatError
 from wearline.reliability.structures import Block
-from wearline.tables import read_date
+from wearline.tables import read_date, read_duration_h
+from wearline.tables.durations import TimeUnit
 from wearline_cli.availability_report import Questions, build_report, print_overlaps, print_report
 from wearline_cli.output import print_json, print_note, with_progress
 from wearline_cli.table_input import add_table_arguments, open_table, read_options
 
 _LINES_VERSION = 1
-_HOURS_IN = {"s": 1 / 3600, "m": 1 / 60, "min": 1 / 60, "": 1, "h": 1, "d": 24, "w": 168}
 
 
 class _LinesFile(msgspec.Struct, kw_only=True):
@@ -42,10 +41,10 @@ class _LinesFile(msgspec.Struct, kw_only=True):
 
 
 def _hours(text: str) -> float:
-    match = re.fullmatch(r"(\d{1,9}(?:\.\d*)?|\.\d+)\s*([a-z]*)", text.strip().lower())
-    if match is None or match[2] not in _HOURS_IN:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a duration like 30min, 8h, 7d or 2w")
-    return float(match[1]) * _HOURS_IN[match[2]]
+    try:
+        return read_duration_h(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error).removesuffix(".")) from None
 
 
 def _meaning(text: str) -> tuple[str, str]:
@@ -57,7 +56,7 @@ def _meaning(text: str) -> tuple[str, str]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a log with the columns machine, state, start, end and cause")
+    add("file", metavar="FILE", help="a log of machine, state, start, end or duration, and cause")
     add("--mission", type=_hours, default=24.0, metavar="TIME", help="for readiness (default 24h)")
     add(
         "--repair-within",
@@ -88,6 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="leave out longer entries, such as alarms that nobody closed",
     )
     add("--numbers", choices=get_args(Numbers), help="what times that are plain numbers mean")
+    add("--duration-unit", choices=get_args(TimeUnit), help="of durations that name none")
     add("--overlaps", action="store_true", help="list every overlap and how it was resolved")
     add("--json", action="store_true", help="print JSON")
     add_table_arguments(parser, LOG_FIELDS)
@@ -102,7 +102,11 @@ def run(arguments: argparse.Namespace) -> None:
         lines = parse_config(path.read_bytes(), _LinesFile, str(path)).line
     with open_table(arguments.file, arguments, LOG_FIELDS) as table:
         log = read_log(
-            table, dict(arguments.state), longest_h=arguments.longest, numbers=arguments.numbers
+            table,
+            dict(arguments.state),
+            longest_h=arguments.longest,
+            numbers=arguments.numbers,
+            duration_unit=arguments.duration_unit,
         )
     if calendar and not log.dated:
         raise InputError("a calendar needs a log with dates, and this one counts hours.")

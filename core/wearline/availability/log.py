@@ -6,25 +6,35 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wearline.availability.log_times import Numbers, read_times
 from wearline.availability.states import HOUR, STATES, Span, State
 from wearline.config import suggest
 from wearline.errors import InputError
-from wearline.tables import Column, Field, Table, natural_order
-from wearline.tables.dates import look_like_serial_dates
+from wearline.tables import Field, Table, natural_order
+from wearline.tables.durations import SECONDS_IN, TimeUnit
 
+_DURATIONS = tuple(
+    f"{word} {unit}"
+    for word in ("duration", "downtime", "elapsed", "elapsed time")
+    for unit in ("", *SECONDS_IN, *(f"in {unit}" for unit in SECONDS_IN))
+)
 LOG_FIELDS = (
     Field("machine", ("machine id", "unit", "asset", "asset id", "equipment"), required=False),
     Field("state", ("status", "category", "event", "mode")),
-    Field("start", ("start time", "started", "from", "begin", "time", "timestamp")),
-    Field("end", ("end time", "ended", "to", "until", "stop", "finish"), required=False),
+    Field(
+        "start",
+        ("start time", "start date", "started", "from", "begin", "time", "timestamp", "date"),
+    ),
+    Field(
+        "end", ("end time", "end date", "ended", "to", "until", "stop", "finish"), required=False
+    ),
     Field("cause", ("reason", "failure cause", "fault"), required=False),
+    Field("duration", (*_DURATIONS, "minutes", "mins"), required=False),
 )
-Numbers = Literal["hours", "spreadsheet-dates", "unix-seconds"]
 IGNORE = "ignore"
 _ONLY_MACHINE = "machine"
 _USUAL_WORDS: dict[State, tuple[str, ...]] = {
@@ -33,11 +43,9 @@ _USUAL_WORDS: dict[State, tuple[str, ...]] = {
     "off": ("not required", "not scheduled", "off shift"),
     "maintenance": ("planned maintenance", "preventive maintenance", "pm"),
     "waiting": ("wait", "waiting for parts", "waiting for repair"),
-    "repair": ("repairing", "breakdown", "failed", "failure", "fault"),
+    "repair": ("repairing", "down", "breakdown", "failed", "failure", "fault"),
 }
 _MEANINGS = {word: state for state, words in _USUAL_WORDS.items() for word in (state, *words)}
-_MOST_HOURS = 1e6  # Over a century.
-_LATEST_SECOND = 7e9
 _SUSPICIOUSLY_LONG_H = 30 * 24
 
 
@@ -55,19 +63,19 @@ def read_log(
     *,
     longest_h: float = math.inf,
     numbers: Numbers | None = None,
+    duration_unit: TimeUnit | None = None,
 ) -> StateLog:
     """Read a table that was opened with LOG_FIELDS. What is left out goes to its notes.
 
     `states` maps the plant's words to a state or to "ignore". Case does not count and * matches
     anything: {"ok": "running", "fault_*": "repair"}. Without a cause column, such a word is also
-    the cause. An entry without an end lasts until the machine's next entry starts, or else to the
-    end of the log. Entries longer than `longest_h`, such as alarms never closed, are left out.
-    `numbers` says what times that are plain numbers mean.
+    the cause. An entry with no end or duration lasts until the machine's next starts, or else to
+    the end of the log. Entries longer than `longest_h`, such as alarms never closed, are left out.
+    `numbers` and `duration_unit` say what times and durations that are plain numbers mean.
     """
     words = table["state"].texts()
     meanings = _meanings(table, words, states or {})
-    numbers = (numbers or _meaning_of_numbers(table)) if table["start"].holds_numbers() else None
-    starts, ends = _times(table, numbers)
+    starts, ends, dated = read_times(table, numbers, duration_unit)
     _note_missing_columns(table)
     machines = table["machine"].texts() if "machine" in table else [_ONLY_MACHINE] * len(table)
     if "cause" in table:
@@ -77,7 +85,7 @@ def read_log(
         causes = [named[word] for word in words]
 
     used = np.array([meanings[word] is not None for word in words])
-    if "end" in table:
+    if "end" in table or "duration" in table:
         _note(table, used & np.isnan(ends), "without an end last until the machine's next entry")
     _close_open_entries(machines, starts, ends, used)
     lengths_h = (ends - starts) / HOUR
@@ -95,7 +103,7 @@ def read_log(
             spans[machine].append(Span(state, start, end, cause))
     if not used.any():
         raise InputError(f"{table.name} has no entry that lasts any time and is not left out.")
-    return StateLog(spans, dated=numbers != "hours")
+    return StateLog(spans, dated)
 
 
 def _plain(word: str) -> str:
@@ -128,40 +136,6 @@ def _meanings(table: Table, words: list[str], states: Mapping[str, str]) -> dict
     return meanings
 
 
-def _meaning_of_numbers(table: Table) -> Numbers:
-    starts = table["start"].numbers()
-    if look_like_serial_dates(starts) or starts.max() > _MOST_HOURS:
-        raise table["start"].error(
-            0, "could be hours or a date; give --numbers hours, spreadsheet-dates or unix-seconds"
-        )
-    table.note(f"{table.name} has numbers for times, which are taken as hours.")
-    return "hours"
-
-
-def _seconds(column: Column, numbers: Numbers, blank: float | None) -> NDArray[np.float64]:
-    if numbers == "spreadsheet-dates":
-        return column.serial_dates(blank=blank)
-    seconds = column.numbers(blank=blank) * (HOUR if numbers == "hours" else 1)
-    if (too_large := np.abs(seconds) > _LATEST_SECOND).any():
-        raise column.error(int(too_large.argmax()), f"is too large to be in {numbers}")
-    return seconds
-
-
-def _times(
-    table: Table, numbers: Numbers | None
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    starts = _seconds(table["start"], numbers, None) if numbers else table["start"].dates()
-    if "end" not in table:
-        return starts, np.full(len(table), math.nan)
-    if numbers:
-        ends = _seconds(table["end"], numbers, math.nan)
-    else:
-        ends = table["end"].dates(blank=math.nan, not_before=starts)
-    if (backward := ends < starts).any():
-        raise table["end"].error(int(backward.argmax()), "is before the start")
-    return starts, ends
-
-
 def _close_open_entries(
     machines: list[str],
     starts: NDArray[np.float64],
@@ -184,12 +158,17 @@ def _close_open_entries(
 
 def _note_missing_columns(table: Table) -> None:
     """An unknown heading must not quietly turn a fleet into one machine."""
-    for field, result in (
-        ("machine", "it is all one machine"),
-        ("end", "entries last until the next"),
-    ):
-        if field not in table and table.spare_columns:
-            table.note(f"{table.name} has no {field} column, so {result}; see --{field}-column.")
+    if not table.spare_columns:
+        return
+    if "machine" not in table:
+        table.note(
+            f"{table.name} has no machine column, so it is all one machine; see --machine-column."
+        )
+    if "end" not in table and "duration" not in table:
+        table.note(
+            f"{table.name} has no end column, so entries last until the next; "
+            "see --end-column and --duration-column."
+        )
 
 
 def _note(table: Table, rows: NDArray[np.bool_], what: str) -> None:

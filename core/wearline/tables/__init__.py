@@ -10,6 +10,7 @@ cause. What was assumed or left out is in `table.notes`, which the user should b
 """
 
 from wearline.tables.dates import read_date
+from wearline.tables.durations import read_duration_h
 from wearline.tables.fields import Field
 from wearline.tables.histories import HISTORY_FIELDS, Histories, natural_order, read_histories
 from wearline.tables.options import ReadOptions, time_zone
@@ -27,6 +28,7 @@ __all__ = [
     "csv_lines",
     "natural_order",
     "read_date",
+    "read_duration_h",
     "read_histories",
     "read_table",
     "time_zone",

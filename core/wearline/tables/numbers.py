@@ -48,11 +48,11 @@ def parse_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
         else:
             if len(numbers) == len(cells) and not np.isinf(numbers).any():
                 return numbers
-    known = {cell: _parse_number(cell, decimal) for cell in dict.fromkeys(cells)}
+    known = {cell: parse_number(cell, decimal) for cell in dict.fromkeys(cells)}
     return np.array([known[cell] for cell in cells], dtype=float)
 
 
-def _parse_number(cell: str, decimal: str) -> float:
+def parse_number(cell: str, decimal: str) -> float:
     if is_missing(cell):
         return math.nan
     text = cell.translate(_SIGNS)

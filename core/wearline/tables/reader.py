@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 
 from wearline.errors import InputError
-from wearline.tables.dates import looks_like_time_of_day
 from wearline.tables.delimited import is_value, open_text
 from wearline.tables.fields import Field, assign_columns, candidates, listed
 from wearline.tables.options import ReadOptions
@@ -149,7 +148,7 @@ def _drop_units_and_totals(columns: list[list[str]], lines: list[int]) -> list[t
 def _join_dates_and_times(table: Table) -> None:
     """A column of days followed by one of times of day is one moment, whichever was asked for."""
     for day, clock in zip(table.columns, table.columns[1:], strict=False):
-        if not (day.holds_dates() and looks_like_time_of_day(clock.cells[0])):
+        if not (day.holds_dates() and clock.holds_times_of_day()):
             continue
         days = [cell.removesuffix("T00:00:00") for cell in day.cells]
         used = [column for column in (day, clock) if column in table.fields.values()]
@@ -159,12 +158,13 @@ def _join_dates_and_times(table: Table) -> None:
 
 
 def _assign_the_rest(table: Table, fields: Sequence[Field], *, has_header: bool) -> None:
-    """Give unnamed fields the unclaimed columns, where there is only one way to do it."""
+    """Give unnamed fields the unclaimed columns, in order if there are no headings."""
     spare = table.spare_columns
     unnamed = [field for field in fields if field.name not in table]
     needed = [field for field in unnamed if field.required]
-    if not has_header and len(spare) == len(unnamed):
-        needed = unnamed
+    in_order = unnamed[: len(spare)]
+    if not has_header and set(needed) <= set(in_order):
+        needed = in_order
     if not needed:
         return
     if len(spare) != len(needed) or (has_header and len(needed) > 1):

@@ -1,8 +1,10 @@
-"""A table's columns, read as text, numbers, dates or yes and no."""
+"""A table's columns, read as text, numbers, dates, durations or yes and no."""
 
+import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import UTC, date, datetime, timedelta
 from itertools import chain
 
 import numpy as np
@@ -10,13 +12,26 @@ from numpy.typing import NDArray
 
 from wearline.errors import InputError
 from wearline.tables.cells import CellError, is_missing, quoted
-from wearline.tables.dates import has_short_year, looks_like_date, parse_dates, proven_day_first
+from wearline.tables.dates import (
+    has_short_year,
+    looks_like_date,
+    looks_like_time_of_day,
+    parse_dates,
+    proven_day_first,
+)
+from wearline.tables.durations import (
+    has_two_fields,
+    parse_duration,
+    unit_in_heading,
+)
 from wearline.tables.numbers import parse_numbers, possible_marks, proven_mark
 from wearline.tables.options import ReadOptions
 from wearline.tables.source import Source
 
 _YES = frozenset({"1", "1.0", "1,0", "true", "t", "yes", "y", "x"})
 _NO = frozenset({"0", "0.0", "0,0", "false", "no", "n"})
+_FROM_A_WORD_ON = re.compile(r"\s*[a-df-z].*", re.IGNORECASE)
+_DECIMAL = re.compile(r"(\d+)[.,](\d+)")
 _ROWS_AS_EVIDENCE = 2000
 _LAST_SERIAL_DAY = 100_000
 
@@ -82,7 +97,10 @@ class Column:
         )
 
     def texts(self, *, blank: str | None = None) -> list[str]:
-        """Texts that look the same are the same: accents are composed, and spaces plain."""
+        """Texts that look the same are the same: accents are composed, and spaces plain.
+
+        101.0 is a spreadsheet's way to write 101, unless the column also has names like 101.1.
+        """
         known = {}
         for cell in dict.fromkeys(self.cells):
             if not cell and blank is None:
@@ -94,6 +112,9 @@ class Column:
                     "(Western) or cp1251 (Cyrillic)",
                 )
             known[cell] = " ".join(unicodedata.normalize("NFC", cell or blank or "").split())
+        decimals = [match for cell in known if (match := _DECIMAL.fullmatch(cell))]
+        if all(match[2] in ("0", "00") for match in decimals):
+            known |= {match[0]: match[1] for match in decimals}
         return [known[cell] for cell in self.cells]
 
     def numbers(self, *, blank: float | None = None) -> NDArray[np.float64]:
@@ -130,8 +151,38 @@ class Column:
             raise self.error(int(outside.argmax()), "is not a spreadsheet's day number")
         moments = np.datetime64("1899-12-30") + (days * 86400).round().astype("timedelta64[s]")
         spelled = ["" if text == "NaT" else text for text in moments.astype(str).tolist()]
-        column = Column(self._table, self._source, self._options, self.heading, spelled)
-        return column.dates(blank=blank)
+        return self._with_cells(spelled).dates(blank=blank)
+
+    def times_of_day(
+        self, *, following: NDArray[np.float64], blank: float | None = None
+    ) -> NDArray[np.float64]:
+        """Seconds since 1970 UTC when the clock next shows each time, from the row's moment on."""
+        zone = self._options.zone or UTC
+        days = [datetime.fromtimestamp(moment, zone).date() for moment in following.tolist()]
+
+        def on(dates: Iterable[date]) -> NDArray[np.float64]:
+            rows = zip(dates, self.cells, strict=True)
+            spelled = ["" if is_missing(cell) else f"{day} {cell}" for day, cell in rows]
+            return self._with_cells(spelled).dates(blank=np.nan, not_before=following)
+
+        overnight = zip(days, (on(days) < following).tolist(), strict=True)
+        return self._filled(on(day + timedelta(days=later) for day, later in overnight), blank)
+
+    def durations(
+        self, unit: str | None = None, *, otherwise: str | None = None, blank: float | None = None
+    ) -> NDArray[np.float64]:
+        """Seconds. Plain numbers are in `unit`, or else the heading's, or else `otherwise`."""
+        unit = unit or unit_in_heading(self.heading)
+        if unit is None and has_two_fields(first := self._first_filled()):
+            self._note(first, "is taken as hours and minutes; if not, give --duration-unit min")
+        figures = self._with_cells([_FROM_A_WORD_ON.sub("", cell) for cell in self.cells])
+        with figures._naming_the_line():
+            mark = figures._decimal_mark()
+        with self._naming_the_line():
+            known = {
+                c: parse_duration(c, mark, unit or otherwise) for c in dict.fromkeys(self.cells)
+            }
+        return self._filled(np.array([known[cell] for cell in self.cells]), blank)
 
     def flags(self, *, yes: Sequence[str] = (), no: Sequence[str] = ()) -> NDArray[np.bool_]:
         """1, true, yes or x against 0, false or no; `yes` and `no` add lower-case words."""
@@ -149,6 +200,13 @@ class Column:
     def holds_numbers(self) -> bool:
         """Whether the first filled cell is a number."""
         return bool(possible_marks(self._first_filled()))
+
+    def holds_times_of_day(self) -> bool:
+        """Whether the first filled cell is a time without a date."""
+        return looks_like_time_of_day(self._first_filled())
+
+    def _with_cells(self, cells: list[str]) -> "Column":
+        return Column(self._table, self._source, self._options, self.heading, cells)
 
     def _note(self, cell: str, remark: str) -> None:
         self._table.note(str(self.error(self.cells.index(cell), remark)))

@@ -11,6 +11,7 @@ from pydantic import Field
 from wearline.availability import LOG_FIELDS, State, read_log
 from wearline.errors import InputError
 from wearline.tables import ReadOptions, read_table
+from wearline.tables.durations import TimeUnit
 from wearline_server.access.rules import Admin, Viewer
 from wearline_server.availability import logs
 from wearline_server.availability.plant import load_plant
@@ -33,6 +34,7 @@ class LogUpload(Body):
     timezone: Label = Field("", description="Of times without an offset; by default the plant's.")
     day_first: bool | None = None
     numbers: Literal["spreadsheet-dates", "unix-seconds"] | None = None
+    duration_unit: TimeUnit | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Label = ""
     sheet: Label = ""
@@ -41,6 +43,7 @@ class LogUpload(Body):
     start_column: Label = ""
     end_column: Label = ""
     cause_column: Label = ""
+    duration_column: Label = ""
 
 
 @router.post("", status_code=201)
@@ -94,7 +97,13 @@ def _read(upload: LogUpload, name: str, timezone: str) -> tuple[logs.Log, list[s
     )
     table = read_table(upload.file.file.read(), LOG_FIELDS, options, name=name)
     meanings = dict(map(_meaning, upload.state))
-    log = read_log(table, meanings, longest_h=upload.longest_h or math.inf, numbers=upload.numbers)
+    log = read_log(
+        table,
+        meanings,
+        longest_h=upload.longest_h or math.inf,
+        numbers=upload.numbers,
+        duration_unit=upload.duration_unit,
+    )
     if not log.dated:
         raise InputError(f"{name} has plain numbers for times, and the server needs dates.")
     if ("machine" in table) == bool(upload.machine):

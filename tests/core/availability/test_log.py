@@ -34,6 +34,67 @@ def test_a_log_of_changes_needs_no_end_column():
     assert spans == {"machine": [("running", 0, 4, ""), ("repair", 4, 6, "")]}
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("Duration (min)", "90"),
+        ("duration_h", "1.5"),
+        ("DowntimeMinutes", "90"),
+        ("Duration in seconds", "5400"),
+        ("Duration [h]", '"1,5"'),
+        ("Duration (mm:ss)", "90:00"),
+        ("Duration (hh:mm)", "1:30"),
+        ("Duration", "01:30:00"),
+        ("Duration", "1h 30m"),
+        ("Duration (min)", '"1,5 Hours"'),
+    ],
+)
+def test_a_duration_stands_for_an_end(heading, cell):
+    spans = read([f"a,repair,2024-03-01 23:00,{cell}"], header=f"machine,state,start,{heading}")
+    assert spans == read(["a,repair,2024-03-01 23:00,2024-03-02 00:30"])
+
+
+def test_the_unit_of_a_duration_is_never_guessed_beside_dates():
+    rows, header = ["repair,2024-03-01,90"], "state,start,duration"
+    with pytest.raises(InputError, match=r"line 2: '90' .* --duration-unit"):
+        read(rows, header=header)
+    [(_, start_h, end_h, _)] = read(rows, header=header, duration_unit="min")[0]["machine"]
+    assert end_h - start_h == 1.5
+    assert read(["repair,10,2"], header=header)[0] == {"machine": [("repair", 10, 12, "")]}
+    assert "taken as hours and minutes" in read(["repair,10,1:30"], header=header)[1]
+
+
+@pytest.mark.parametrize("cell", ["-5", "soon", "3 parsecs", "1:75", "1e30", "1.500 h"])
+def test_an_impossible_or_doubtful_duration_names_its_line(cell):
+    with pytest.raises(InputError, match=r"line 2: .* under 'duration'"):
+        read([f"repair;10;{cell}"], header="state;start;duration")
+
+
+def test_a_duration_counts_only_where_there_is_no_end():
+    spans, _ = read(["repair,0,1,7", "repair,5,,2"], header="state,start,end,duration")
+    assert spans == {"machine": [("repair", 0, 1, ""), ("repair", 5, 7, "")]}
+
+
+def test_times_of_day_beside_one_date_may_run_past_midnight_and_a_clock_change():
+    rows = ["a,repair,2024-03-30,08:00,09:15", "a,running,2024-03-30,22:00,06:00"]
+    dated = [
+        "a,repair,2024-03-30 08:00,2024-03-30 09:15",
+        "a,running,2024-03-30 22:00,2024-03-31 06:00",
+    ]
+    found = read(rows, header="machine,state,date,from,to", timezone="Europe/Berlin")
+    assert found == read(dated, timezone="Europe/Berlin")
+
+
+def test_a_whole_number_with_a_spreadsheets_decimals_is_the_same_machine():
+    assert list(read(["101.0,run,0,1", "101,run,1,2", "7.0,run,0,1"])[0]) == ["7", "101"]
+    assert list(read(["1.0,run,0,1", "1.1,run,0,1"])[0]) == ["1.0", "1.1"]
+
+
+def test_a_log_without_headings_is_read_in_the_usual_order():
+    rows = ["a,running,0,5", "a,repair,5,6"]
+    assert read(rows, header="")[0] == read(rows)[0]
+
+
 def test_what_is_left_out_or_doubtful_is_noted():
     rows = ["a,running,0,10", "a,repair,3,3", "a,repair,4,5000"]
     assert "never have been closed (1, the first on line 4)" in read(rows)[1]

@@ -1,0 +1,70 @@
+"""Lengths of time as people write them: 90, 90 min, 1h 30m, 1:30 or 01:30:00."""
+
+import math
+import re
+from typing import Literal
+
+from wearline.errors import InputError
+from wearline.tables.cells import CellError, is_missing, quoted
+from wearline.tables.numbers import parse_number
+
+TimeUnit = Literal["s", "min", "h", "d"]
+
+_SPELLINGS = {
+    1: "s sec secs second seconds",
+    60: "m min mins minute minutes",
+    3600: "h hr hrs hour hours",
+    86_400: "d day days",
+    604_800: "w week weeks",
+}
+SECONDS_IN = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
+_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_TERM = re.compile(r"(\d[\d.,]*|[.,]\d+)\s*([a-z]+)\.?\s*")
+_CLOCK_FORMAT = re.compile(r"(?<![a-z])([hm])[hm]?\]?:[ms]")
+
+
+def unit_in_heading(heading: str) -> str | None:
+    """The unit that ends a heading such as `Downtime (min)`; of `hh:mm`, the first."""
+    if clock := _CLOCK_FORMAT.search(heading.lower()):
+        return clock[1]
+    last = "".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+", heading)[-1:]).lower()
+    return last if last in SECONDS_IN else None
+
+
+def has_two_fields(cell: str) -> bool:
+    """Such as 1:30, which may be hours and minutes or minutes and seconds."""
+    return cell.count(":") == 1 and bool(_CLOCK.fullmatch(cell))
+
+
+def parse_duration(cell: str, decimal: str, unit: str | None) -> float:
+    """Seconds, or NaN if missing. `unit` is that of a plain number; in minutes, 1:30 is 90 s."""
+    text = cell.lower()
+    if is_missing(text):
+        return math.nan
+    if clock := _CLOCK.fullmatch(text):
+        first, second, third = (float(part.replace(",", ".")) for part in clock.groups("0"))
+        in_minutes = has_two_fields(text) and SECONDS_IN.get(unit or "") == 60
+        return (first * 60 + second) * (1 if in_minutes else 60) + third
+    terms = _TERM.findall(text)
+    try:
+        if not _TERM.sub("", text) and all(word in SECONDS_IN for _, word in terms):
+            return sum(parse_number(number, decimal) * SECONDS_IN[word] for number, word in terms)
+        number = parse_number(cell, decimal)
+    except CellError:
+        raise CellError(cell, "is not a duration like 90 min, 1.5 h, 7 d or 1:30") from None
+    if number < 0:
+        raise CellError(cell, "is negative")
+    if unit is None and number:
+        raise CellError(cell, "has no unit; give --duration-unit s, min, h or d")
+    return number * SECONDS_IN[unit or "s"]
+
+
+def read_duration_h(text: str) -> float:
+    """One typed duration, such as the value of a flag. A plain number is hours."""
+    try:
+        seconds = parse_duration(text.strip(), ".", "h")
+    except CellError as fault:
+        raise InputError(f"{quoted(text)} {fault.cause}.") from None
+    if not math.isfinite(seconds):
+        raise InputError(f"{quoted(text)} is not a duration.")
+    return seconds / 3600
