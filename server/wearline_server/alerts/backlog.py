@@ -21,6 +21,7 @@ from wearline_server.alerts.episodes import (
     sensor_sightings,
 )
 from wearline_server.alerts.life_cycle import Course, State
+from wearline_server.alerts.pruning import KEPT_FOR
 from wearline_server.alerts.tables import alerts, reviews, sensor_events
 from wearline_server.database import insert_new
 from wearline_server.fleet.machines import load_machine
@@ -83,6 +84,9 @@ def review_record(services: Services, now: int) -> None:
         with services.database.reading() as connection:
             known = _alerts_since(connection, key, start)
             start = min([start, *(alert.began for alert in known if alert.from_backlog)])
+            if key.kind == "sensor":
+                # Alerts from before then have no events left to account for them.
+                start = max(start, now - KEPT_FOR)
             episodes = find_episodes(_sightings(services, connection, key, start), now)
             # The live alerts of the whole stretch, which may have grown.
             known = _alerts_since(connection, key, start)
@@ -161,7 +165,7 @@ def _record(
         observed=ended,
         raised=episode.began,
         cleared=ended,
-        ending="recovered",
+        ending=episode.ending,
         from_backlog=True,
     )
     if before is None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from wearline.messages import SensorEvent
 from wearline_server.alerts import conditions, reports
 from wearline_server.alerts.alert import Report
-from wearline_server.alerts.life_cycle import Course, Finding, State, advance
+from wearline_server.alerts.life_cycle import Course, Ending, Finding, State, advance
 from wearline_server.clock import SECOND
 from wearline_server.fleet.machines import Machine, Parameter
 from wearline_server.telemetry.store import PastForecast
@@ -32,6 +32,7 @@ class Episode:
     report: Report
     course: Course
     ended: int | None = None
+    ending: Ending = "recovered"
 
 
 def limit_sightings(
@@ -70,6 +71,7 @@ def find_episodes(sightings: Iterable[Sighting], now: int) -> list[Episode]:
         if report and len(report.parameters) > len(present.report.parameters):
             present.report = report
         present.ended = None if finding.symptoms else present.ended or time
+        present.ending = finding.ending or "recovered"
         for moment in (time, max(time, following.time)):
             present.course, _ = advance(present.course, finding, moment)
         if present.course.state is State.cleared:

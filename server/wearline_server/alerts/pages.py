@@ -10,6 +10,7 @@ from wearline_server.alerts import setup_api
 from wearline_server.alerts.actions import active_alerts, load_alert, needs_an_answer
 from wearline_server.alerts.alert import select_alerts
 from wearline_server.alerts.api import load_messages, newest_first
+from wearline_server.alerts.pruning import KEPT_FOR
 from wearline_server.alerts.routing import load_routes
 from wearline_server.fleet.machines import load_machines
 from wearline_server.web.context import Server
@@ -57,7 +58,7 @@ def alert_page(request: Request, server: Server, _: Viewer, alert_id: RowId) -> 
     with server.database.reading() as connection:
         alert = load_alert(connection, alert_id)
         messages = load_messages(connection, alert_id, False, SHOWN_AT_MOST)
-    return render(request, "alerts/alert.html", alert=alert, messages=messages)
+    return render(request, "alerts/alert.html", alert=alert, messages=messages, kept_for=KEPT_FOR)
 
 
 @router.get("/settings/alerts")

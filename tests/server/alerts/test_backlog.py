@@ -5,10 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 
 import pytest
+from sqlalchemy import select
 
 from tests.support.alerting import MINUTE, exceeded, healthy, on_both_databases
 from tests.support.server import batch
 from wearline.messages import SensorEvent
+from wearline_server.alerts.pruning import KEPT_FOR, prune
+from wearline_server.alerts.tables import sensor_events
 from wearline_server.clock import DAY, to_time
 
 LEVELS = {0: 0.1, 60: 0.5, 70: 0.44, 200: 0.5, 210: 0.1, 300: 0.1, 400: 0.6, 420: 0.1, 500: 0.1}
@@ -93,3 +96,38 @@ def test_a_fault_that_outlasts_the_outage_is_one_alert_with_its_true_start(floor
     floor.review()
     assert spans(floor, start) == [("sensor", 0, None)]
     assert len(hook.received) == 1
+
+
+def test_a_recorded_alert_says_whether_a_new_part_ended_it(floor):
+    start = floor.now - DAY
+    floor.see(healthy())
+    changed = start + 200 * MINUTE
+    lives = [
+        exceeded(time=start),
+        healthy(time=start + 30 * MINUTE),
+        exceeded(time=start + 100 * MINUTE),
+        healthy(time=changed, life_started=changed),
+    ]
+    floor.send(batch(forecasts=tuple(lives)))
+    floor.review()
+    assert floor.alerts("ending") == [("replaced",), ("recovered",)]
+
+
+@on_both_databases
+def test_old_messages_and_sensor_events_go_and_their_alerts_stay(floor, hook):
+    start = floor.now - DAY
+    floor.see(exceeded(), *spool(start))
+    floor.review()
+    recorded = floor.alerts("id")
+    prune(floor.services.database, floor.now)
+    assert len(floor.call("GET", "alert-messages")) == 1
+
+    floor.now += KEPT_FOR + DAY
+    prune(floor.services.database, floor.now)
+    assert floor.call("GET", "alert-messages") == []
+    with floor.services.database.reading() as connection:
+        assert connection.scalars(select(sensor_events.c.time)).all() == [start + 180 * MINUTE]
+
+    floor.send(batch(events=(event(start - DAY, "ovf"), event(start - DAY + 60 * MINUTE, None))))
+    floor.review()
+    assert floor.alerts("id") == recorded
