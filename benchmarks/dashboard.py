@@ -4,6 +4,7 @@ The plain fleet adds up each machine's year from its raw states; the plain chart
 reading and condenses them here. Requests pass through the whole application, without a socket.
 """
 
+import gc
 import math
 import random
 import statistics
@@ -151,6 +152,7 @@ def measure_chart(store, settings):
 
 
 def main():
+    gc.freeze()  # As `wearline server` does.
     print(
         f"{MACHINES:,} machines with {len(PARAMETERS)} forecasts and a year of states each; "
         f"a chart of {READINGS:,} readings. Filling the stores takes a few minutes.",

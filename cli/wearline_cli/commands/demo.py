@@ -1,7 +1,6 @@
 """`wearline demo [--port N]`"""
 
 import logging
-import os
 import signal
 import sys
 import threading
@@ -32,8 +31,7 @@ def run(arguments: Namespace) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: stopping.set())
     print("Simulating five weeks on a shop floor...", file=sys.stderr, flush=True)
-    # Must precede numpy's import. The matrices are tiny, and idle BLAS threads spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imported here, so that the line above does not wait for it.
     from wearline_cli.demo.runtime import run_demo
 
     logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s")

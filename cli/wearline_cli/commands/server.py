@@ -1,6 +1,7 @@
 """`wearline server`"""
 
 import argparse
+import gc
 import logging
 import signal
 import threading
@@ -17,6 +18,8 @@ def run(arguments: argparse.Namespace) -> None:
     settings = settings_from(arguments)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("wearline_server").setLevel(logging.INFO)
+    # Or else every other view of a large fleet pays for the collector's scan of all imports.
+    gc.freeze()
     with running_server(settings):
         stopping = threading.Event()
         for number in (signal.SIGINT, signal.SIGTERM):

@@ -1,8 +1,6 @@
 """Assembles the FastAPI application."""
 
-import gc
 from collections.abc import Sequence
-from functools import cache
 
 from fastapi import FastAPI
 
@@ -24,12 +22,4 @@ def create_app(services: Services, subjects: Sequence[Subject]) -> FastAPI:
     mount_static_files(app)
     explain_failures(app)
     install_guards(app, services)
-    _spare_libraries_from_collection()
     return app
-
-
-@cache
-def _spare_libraries_from_collection() -> None:
-    """Once a process. Or else every other view of a large fleet pays for scanning all imports."""
-    gc.collect()
-    gc.freeze()
