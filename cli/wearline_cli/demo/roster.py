@@ -12,6 +12,7 @@ from wearline.availability.calendar import Weekday
 from wearline.errors import InputError
 from wearline.tables import time_zone
 from wearline_cli.demo.catalogue import MachinePlan, Model, Scene
+from wearline_server.availability.timelines import time_off
 
 MINUTE, HOUR, DAY = 60, 3600, 86_400
 HISTORY = 38 * DAY
@@ -56,7 +57,7 @@ def roster(plan: MachinePlan, calendar: Calendar, opening: float) -> Iterator[Sp
             [Span("maintenance", service, service + 2.5 * HOUR, "Routine service")],
             [_span_of(_QUIET_OPENING, opening)],
             [_span_of(scene, opening) for scene in plan.scenes],
-            _time_off(calendar, start, end),
+            time_off(calendar, start, end),
         )
         yield from timeline.between(start, end).spans
 
@@ -86,8 +87,3 @@ def _breakdowns(model: Model, start: float, end: float, chance: Random) -> list[
         ]
         start = repaired
     return spans
-
-
-def _time_off(calendar: Calendar, start: float, end: float) -> list[Span]:
-    edges = [start, *(edge for stretch in calendar.required(start, end) for edge in stretch), end]
-    return [Span("off", *stretch) for stretch in zip(edges[::2], edges[1::2], strict=True)]

@@ -4,7 +4,7 @@ Other subjects use these. Times are nanoseconds, but the core's `Span` and `Stop
 
     entries     enter_state, correct_state, withdraw_state, load_entry, load_entries, open_entries
     present     load_present_states: what each machine is doing now
-    timelines   load_timeline, running_hours
+    timelines   load_timeline; load_worked_timeline, which heeds the shifts
     strips      load_strip, a timeline laid out for drawing
     totals      load_totals and last_days, for `wearline.availability.figures` and its kin
     readiness   look_ahead, or choose_mission and load_outlook; is_stale

@@ -3,15 +3,16 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
-from wearline.availability import State, Timeline
+from wearline.availability import UP, State, Timeline
 from wearline_server.availability.plant import load_plant
-from wearline_server.availability.tables import latest_states
+from wearline_server.availability.tables import latest_states, state_entries
 from wearline_server.availability.timelines import Period, load_layers, nanoseconds
 from wearline_server.clock import HOUR, SECOND
 from wearline_server.fleet.heartbeats import Agent
 from wearline_server.fleet.machines import Machine
+from wearline_server.fleet.tables import machines as machines_table
 
 _MISSED_REPORTS = 3
 _LEAST_PATIENCE, _MOST_PATIENCE = 120 * SECOND, HOUR
@@ -21,9 +22,6 @@ class Present(NamedTuple):
     state: State | None = None
     """None is unknown."""
     since: int | None = None
-    cause: str = ""
-    entered: bool = False
-    """A person or a log says so, not a sensor."""
 
 
 def load_present_states(
@@ -32,19 +30,37 @@ def load_present_states(
     """The state of each of these machines. `agents` is from `fleet.heartbeats.load_agents`.
 
     A crew's entry holds. Otherwise the sensed state does, until the agent goes offline or stops
-    reporting it. The machine is then unknown, or `off` if no shift is on.
+    reporting it. The machine is then unknown, or `off` if no shift is on. An entry that
+    it is up holds only within the shifts.
     """
     moment = Period(now, now + SECOND // 1000)
-    silent = Present(None if load_plant(connection).required_h(*moment) else "off")
-    states = dict.fromkeys(machines, silent)
+    in_a_shift = bool(load_plant(connection).required_h(*moment))
+    states = dict.fromkeys(machines, Present(None if in_a_shift else "off"))
     latest = latest_states.select().where(latest_states.c.machine.in_(machines))
-    for machine, state, start, end, step in connection.execute(latest).all():
+    for machine, state, _, end, step, since in connection.execute(latest).all():
         agent = agents.get(machines[machine].agent or "")
         patience = min(max(_MISSED_REPORTS * step, _LEAST_PATIENCE), _MOST_PATIENCE)
         if now - end <= patience and (agent is None or agent.is_online(now)):
-            states[machine] = Present(state, start)
+            states[machine] = Present(state, since)
     for machine, layers in load_layers(connection, machines, moment, sensed=False).items():
         for span in Timeline(*layers).spans:
-            if span.start <= now / SECOND < span.end:
-                states[machine] = Present(span.state, nanoseconds(span.start), span.cause, True)
+            if span.start <= now / SECOND < span.end and (in_a_shift or span.state not in UP):
+                states[machine] = Present(span.state, nanoseconds(span.start))
+    for machine, ended in _latest_stop_ends(connection, now).items():
+        present = states.get(machine)
+        if present and present.state in UP and ended > (present.since or 0):
+            states[machine] = present._replace(since=ended)
     return states
+
+
+def _latest_stop_ends(connection: Connection, now: int) -> dict[str, int]:
+    """Of the crew's stops, which interrupt a state that was entered or sensed as one span."""
+    own = state_entries.c
+    ended = (
+        select(own.end)
+        .where(own.machine == machines_table.c.id, own.end <= now, own.state.not_in(UP))
+        .order_by(own.end.desc())
+        .limit(1)
+        .scalar_subquery()
+    )
+    return dict(connection.execute(select(machines_table.c.id, ended).where(ended > 0)).all())

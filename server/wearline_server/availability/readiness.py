@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection
@@ -20,7 +20,8 @@ from wearline.availability import (
     pool,
     sudden_rates,
 )
-from wearline_server.availability.lines import load_lines
+from wearline.messages import Life
+from wearline_server.availability.lines import Line, load_lines
 from wearline_server.availability.plant import Plant, load_plant
 from wearline_server.availability.present import Present, load_present_states
 from wearline_server.availability.tables import HOURS, past_years
@@ -67,8 +68,18 @@ class Outlook:
     mission: Mission
     machines: dict[str, MachineOutlook]
     fleet: FleetOutlook
-    lines: dict[str, LineOutlook]
-    stale_lines: set[str]
+    diagrams: dict[str, Line]
+
+    @cached_property
+    def lines(self) -> dict[str, LineOutlook]:
+        """Worked out on demand, since most views of the fleet do not show them."""
+        readiness = {name: each.readiness for name, each in self.machines.items()}
+        return {name: line_outlook(line.block, readiness) for name, line in self.diagrams.items()}
+
+    @cached_property
+    def stale_lines(self) -> set[str]:
+        stale = {name for name, each in self.machines.items() if each.stale}
+        return {name for name, line in self.diagrams.items() if stale.intersection(line.machines)}
 
     @property
     def stale(self) -> int:
@@ -84,20 +95,21 @@ def is_stale(parameter: Parameter, present: Present, agent: Agent | None, now: i
     """Whether the machine may have worn on since this parameter's forecast was made."""
     if parameter.life is None:
         return False
-    unseen = now - _unseen_since(parameter, present, now)
     if parameter.manual:
-        return unseen > _MANUAL_STALE_AFTER
-    offline = agent is not None and not agent.is_online(now)
-    return offline or bool(parameter.life.fault) or unseen > _SENSED_STALE_AFTER
+        return now - parameter.life.time > _MANUAL_STALE_AFTER
+    blind = _is_blind(parameter.life, agent, now)
+    return blind or _unseen(parameter.life, present, now) > _SENSED_STALE_AFTER
 
 
-def _unseen_since(parameter: Parameter, present: Present, now: int) -> int:
-    """A machine that its sensors show standing still does not wear, so its forecast stays good."""
-    assert parameter.life
-    read = min(parameter.life.time, now)
-    if parameter.manual or parameter.life.fault or present.since is None or present.entered:
-        return read
-    return max(read, present.since) if present.state == "running" else now
+def _is_blind(life: Life, agent: Agent | None, now: int) -> bool:
+    return bool(life.fault) or (agent is not None and not agent.is_online(now))
+
+
+def _unseen(life: Life, present: Present, now: int) -> int:
+    """How long the machine may have run since a working sensor was last read."""
+    if present.since is None:
+        return max(now - life.time, 0)
+    return max(now - max(life.time, present.since), 0) if present.state == "running" else 0
 
 
 def load_outlook(
@@ -126,17 +138,11 @@ def load_outlook(
         )
         for name, machine in machines.items()
     }
-    readiness = {name: each.readiness for name, each in found.items()}
     lines = {
         name: line for name, line in load_lines(connection, machines).items() if not line.missing
     }
-    return Outlook(
-        mission,
-        found,
-        fleet_outlook(each.chance for each in readiness.values()),
-        {name: line_outlook(line.block, readiness) for name, line in lines.items()},
-        {name for name, line in lines.items() if any(found[m].stale for m in line.machines)},
-    )
+    fleet = fleet_outlook(each.readiness.chance for each in found.values())
+    return Outlook(mission, found, fleet, lines)
 
 
 def look_ahead(
@@ -181,7 +187,7 @@ class _Judge:
         forecasts, wear_time, stale = {}, {}, []
         for name, parameter in machine.parameters.items():
             if parameter.life:
-                wear = self._wear_time(parameter, present)
+                wear = self._wear_time(parameter, present, agent)
                 forecasts[name], wear_time[name] = parameter.life, wear or 0.0
                 if wear is None or is_stale(parameter, present, agent, self._now):
                     stale.append(name)
@@ -196,14 +202,17 @@ class _Judge:
         )
         return MachineOutlook(readiness, tuple(stale), assumed)
 
-    def _wear_time(self, parameter: Parameter, present: Present) -> float | None:
+    def _wear_time(
+        self, parameter: Parameter, present: Present, agent: Agent | None
+    ) -> float | None:
         """From the last reading to the mission's end: unseen time is taken as worked."""
         life = parameter.life
         assert life
         hours_per_unit = calendar_hours(life, 1.0)
         if not hours_per_unit or hours_per_unit < 0:
             return None if life.curve else 0.0
-        unseen = self._now - _unseen_since(parameter, present, self._now)
+        watched = not (parameter.manual or _is_blind(life, agent, self._now))
+        unseen = _unseen(life, present if watched else Present(), self._now)
         # Whole minutes let a fleet's parameters share the calendar's answer.
         required_h = self._required_h_since(self._now - unseen + unseen % (60 * SECOND))
         return required_h / hours_per_unit / (self._share_required if life.usage else 1.0)

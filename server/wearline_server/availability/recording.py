@@ -8,12 +8,13 @@ from wearline.availability import State
 from wearline.messages import LifeEnded, SensedState
 from wearline_server.availability.changes import ROUTINE_DELAY, note_changes
 from wearline_server.availability.tables import latest_states, sensed_states, wear_events
-from wearline_server.clock import HOUR
+from wearline_server.clock import HOUR, SECOND
 from wearline_server.database import upsert
 from wearline_server.ingest.delivery import Delivery
 
 # Only the crew knows when a repair began.
 _MEANING: dict[SensedState, State] = {"running": "running", "idle": "idle", "failed": "waiting"}
+_LONGEST_RESTART = 120 * SECOND
 
 
 class _Sighting(NamedTuple):
@@ -23,6 +24,8 @@ class _Sighting(NamedTuple):
     end: int
     step: int = 0
     """By how much the span last grew, which tells how often this machine reports."""
+    since: int = 0
+    """When the state began. An agent that restarts begins a new span, but not a new state."""
 
 
 class _WearEvent(NamedTuple):
@@ -80,7 +83,7 @@ def _record_states(connection: Connection, delivery: Delivery) -> None:
         return
     longest = {sighting[:3]: sighting for sighting in in_order}.values()
     rows = [
-        {"machine": m, "state": s, "start": start, "end": end} for m, s, start, end, _ in longest
+        {"machine": m, "state": s, "start": start, "end": end} for m, s, start, end, *_ in longest
     ]
     upsert(connection, sensed_states, rows, lambda new: new.end > sensed_states.c.end)
 
@@ -90,17 +93,25 @@ def _record_states(connection: Connection, delivery: Delivery) -> None:
     routine: dict[str, int] = {}
     latest: dict[str, _Sighting] = {}
     for seen in sorted(longest, key=lambda sighting: sighting.end):
-        known = before.get(seen.machine, seen._replace(start=-1, end=seen.start))
+        known = before.get(seen.machine, seen._replace(start=-1, end=seen.start, since=seen.start))
         goes_on = known[:3] == seen[:3]
         if goes_on and seen.end <= known.end:
             continue
-        since = known.end if goes_on else seen.start
-        queue = routine if goes_on and since > delivery.received - ROUTINE_DELAY else news
-        queue[seen.machine] = min(since, queue.get(seen.machine, since))
-        latest[seen.machine] = seen._replace(step=seen.end - since if goes_on else known.step)
+        fresh = known.end if goes_on else seen.start
+        queue = routine if goes_on and fresh > delivery.received - ROUTINE_DELAY else news
+        queue[seen.machine] = min(fresh, queue.get(seen.machine, fresh))
+        previous = max(known, latest.get(seen.machine, known), key=lambda sighting: sighting.end)
+        latest[seen.machine] = seen._replace(
+            step=seen.end - fresh if goes_on else known.step, since=_state_began(seen, previous)
+        )
     note_changes(connection, news)
     note_changes(connection, routine, due=delivery.received + ROUTINE_DELAY)
     # A time from a clock that ran ahead must not block the states after it.
     end, future = latest_states.c.end, delivery.received + HOUR
     rows = [sighting._asdict() for sighting in latest.values()]
     upsert(connection, latest_states, rows, lambda new: (new.end > end) | (end > future))
+
+
+def _state_began(seen: _Sighting, previous: _Sighting) -> int:
+    unbroken = seen.state == previous.state and seen.start - previous.end <= _LONGEST_RESTART
+    return min(previous.since, seen.start) if unbroken else seen.start

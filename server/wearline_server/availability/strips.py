@@ -6,7 +6,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from wearline.availability import STATES, UP, Span, State
-from wearline_server.availability.timelines import Period, load_timeline, nanoseconds
+from wearline_server.availability.plant import load_plant
+from wearline_server.availability.timelines import Period, load_worked_timeline, nanoseconds
 
 _NARROWEST = 1 / 400
 
@@ -27,14 +28,16 @@ class Strip:
     bars: list[Bar]
     """The gravest last, so that a short stop is drawn over its neighbours."""
     hours: dict[str, float]
-    """By state, "unknown" included, of those that occurred. The calendar plays no part."""
+    """By state, "unknown" included, of those that occurred. They are the figures' hours."""
+    overtime_h: float
+    """Running outside the shifts. It is drawn as such, but counts as off."""
 
 
 def load_strip(connection: Connection, machine: str, period: Period) -> Strip:
     """For the macro `state_timeline`. The period must not end later than now."""
-    timeline = load_timeline(connection, machine, *period)
+    timeline = load_worked_timeline(connection, machine, *period)
     start, end = period.seconds
-    totals, length = timeline.totals(start, end), end - start
+    totals, length = timeline.totals(start, end, load_plant(connection).calendar), end - start
     bars = []
     for span in sorted(_condensed(timeline.spans, length * _NARROWEST), key=_gravity):
         width = max((span.end - span.start) / length, _NARROWEST)
@@ -44,7 +47,8 @@ def load_strip(connection: Connection, machine: str, period: Period) -> Strip:
             Bar(span.state, span.cause, *times, round(100 * left, 2), round(100 * width, 2))
         )
     hours = {state: getattr(totals, f"{state}_h") for state in (*STATES, "unknown")}
-    return Strip(period, bars, {state: amount for state, amount in hours.items() if amount})
+    overtime_h = timeline.totals(start, end).running_h - totals.running_h
+    return Strip(period, bars, {state: h for state, h in hours.items() if h}, overtime_h)
 
 
 def _gravity(span: Span) -> int:

@@ -54,6 +54,7 @@ latest_states = Table(
     Column("start", BigInteger, nullable=False),
     Column("end", BigInteger, nullable=False),
     Column("step", BigInteger, nullable=False),
+    Column("since", BigInteger, nullable=False),
 )
 
 state_imports = Table(

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 from sqlalchemy import Connection, case, literal, select, union_all
 
-from wearline.availability import Span, Timeline
+from wearline.availability import Calendar, Span, Timeline
+from wearline_server.availability.plant import load_plant
 from wearline_server.availability.tables import imported_states, sensed_states, state_entries
 from wearline_server.clock import SECOND
 
@@ -35,9 +37,24 @@ def load_timeline(connection: Connection, machine: str, start: int, end: int) ->
     return load_timelines(connection, {machine: Period(start, end)})[machine]
 
 
-def running_hours(connection: Connection, machine: str, start: int, end: int) -> float:
-    """How long the machine is known to have run, outside the shifts too."""
-    return load_timeline(connection, machine, start, end).totals().running_h
+def load_worked_timeline(connection: Connection, machine: str, start: int, end: int) -> Timeline:
+    """As the figures take it, `off` outside the shifts, but for overtime that sensors saw.
+
+    That wears parts, whereas an entry of "running since May" means the shifts alone.
+    """
+    period = Period(start, end)
+    whole = load_timeline(connection, machine, start, end)
+    if (calendar := load_plant(connection).calendar) is None:
+        return whole
+    stated = load_layers(connection, [machine], period, sensed=False).get(machine, [])
+    unstated = Timeline(whole.spans, [Span("off", s.start, s.end) for s in chain(*stated)])
+    seen_running = [span for span in unstated.spans if span.state == "running"]
+    return Timeline(whole.spans, time_off(calendar, *period.seconds), seen_running)
+
+
+def time_off(calendar: Calendar, start_s: float, end_s: float) -> list[Span]:
+    edges = [start_s, *chain.from_iterable(calendar.required(start_s, end_s)), end_s]
+    return [Span("off", *stretch) for stretch in zip(edges[::2], edges[1::2], strict=True)]
 
 
 def load_timelines(connection: Connection, periods: Mapping[str, Period]) -> dict[str, Timeline]:

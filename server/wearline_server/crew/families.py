@@ -10,6 +10,7 @@ from sqlalchemy import Connection, and_, select
 from wearline_server.crew.gauge_forecast import CLOCK_UNITS
 from wearline_server.crew.succession import PastLife
 from wearline_server.crew.tables import gauges, life_editions
+from wearline_server.fleet.machines import Machine
 from wearline_server.fleet.tables import machines, parameters
 from wearline_server.telemetry.store import Channel
 
@@ -44,8 +45,13 @@ class Member(NamedTuple):
     """Changes with its past lives."""
 
 
-def load_families(connection: Connection) -> dict[Family, list[Member]]:
-    """Of parameters with a limit. Archived machines are members, since their lives still teach."""
+def load_families(
+    connection: Connection, only: Machine | None = None
+) -> dict[Family, list[Member]]:
+    """Of parameters with a limit: all, or `only` those that one machine belongs to.
+
+    Archived machines are members, since their lives still teach.
+    """
     own, machine = parameters.c, machines.c
     query = (
         select(machine.id, machine.model, machine.agent, machine.clock_unit, machine.archived)
@@ -59,6 +65,8 @@ def load_families(connection: Connection) -> dict[Family, list[Member]]:
         query = query.outerjoin(
             table, and_(table.c.machine == machine.id, table.c.parameter == own.name)
         )
+    if only:
+        query = query.where(machine.model == only.model if only.model else machine.id == only.id)
     families = defaultdict(list)
     for row in connection.execute(query).all():
         scope: Scope = "model" if row.model else "machine"
@@ -73,7 +81,11 @@ def load_families(connection: Connection) -> dict[Family, list[Member]]:
                 row.edition,
             )
         )
-    return families
+    return {
+        family: members
+        for family, members in families.items()
+        if only is None or any(member.channel.machine == only.id for member in members)
+    }
 
 
 def lives_of(

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 from wearline.messages import Life
 from wearline.prognosis import Prior, Tolerance, Tracker
 from wearline_server.availability.recording import note_wear_out
-from wearline_server.availability.timelines import load_timeline, running_hours
+from wearline_server.availability.timelines import load_timeline, load_worked_timeline
 from wearline_server.clock import DAY, HOUR, SECOND
 from wearline_server.crew.past_lives import life_row, note_new_edition
 from wearline_server.crew.replacements import load_statements
@@ -76,7 +76,7 @@ def _wear_clock(
 ) -> Callable[[int], float]:
     if clock == "calendar":
         return lambda time: (time - start) / HOUR
-    timeline = load_timeline(connection, machine_id, start, end)
+    timeline = load_worked_timeline(connection, machine_id, start, end)
     return cache(lambda time: timeline.between(start / SECOND, time / SECOND).totals().running_h)
 
 
@@ -86,7 +86,8 @@ def _usage(connection: Connection, machine_id: str, time: int) -> float | None:
     since = int(spans[0].start * SECOND) if spans else time
     if time - since < DAY:
         return None
-    return running_hours(connection, machine_id, since, time) / ((time - since) / HOUR)
+    worked = load_worked_timeline(connection, machine_id, since, time)
+    return worked.totals().running_h / ((time - since) / HOUR)
 
 
 def _prior(connection: Connection, channel: Channel) -> Prior | None:

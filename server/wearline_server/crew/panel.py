@@ -47,6 +47,10 @@ class Panel:
         latest = (lives[-1] for lives in self.past_lives.values() if lives)
         return [life for life in latest if life.ending == "confirmed"]
 
+    def replaced_since(self, time: int) -> set[str]:
+        lately = (w for w in self.log if not w.withdrawn and (w.finished or 0) >= time)
+        return {name for work in lately for name in work.replaced}
+
     def changes(self, parameter: str) -> list[str]:
         """When this parameter's part was changed, in ISO 8601, for its chart."""
         return [

@@ -186,7 +186,7 @@ def _enter_states(connection: Connection, work: Work) -> dict[str, int | None]:
     earlier = select(_own.waiting_state, _own.working_state).filter_by(id=work.id)
     for entry_id in filter(None, connection.execute(earlier).first() or ()):
         withdraw_state(connection, entry_id)
-    cause = (", ".join(work.replaced) or work.note.partition("\n")[0])[:200]
+    cause = (work.note.strip().partition("\n")[0] or ", ".join(work.replaced))[:200]
 
     def enter(state: State, start: int | None, end: int | None) -> int | None:
         if work.withdrawn or start is None or start == end:

@@ -16,9 +16,9 @@ from wearline_server.availability.strips import load_strip
 from wearline_server.availability.timelines import Period
 from wearline_server.clock import DAY, HOUR, to_datetime
 from wearline_server.crew.panel import load_panel
+from wearline_server.crew.plan.life_laws import load_life_laws
 from wearline_server.dashboard import horizon
 from wearline_server.dashboard.agents import agent_views
-from wearline_server.dashboard.life_laws import laws_of
 from wearline_server.dashboard.survey import MissionChoice, Survey, recent_figures
 from wearline_server.fleet import tables
 from wearline_server.fleet.machines import load_machine, load_machines
@@ -37,6 +37,7 @@ WALL_TILES = 16
 Range = Literal["part", "hour", "day", "week", "month", "all"]
 _LOOKING_BACK = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 30 * DAY}
 _USUAL_STRIP = 14 * DAY
+_JUST_REPLACED = HOUR
 ShowAll = Annotated[bool, Query(alias="all")]
 
 
@@ -100,16 +101,21 @@ def machine_page(
         recent = recent_figures(connection, [machine_id], now)
         crew = load_panel(connection, machine)
         strip = load_strip(connection, machine_id, strip_period)
+        laws = load_life_laws(connection, survey.machines, only=machine)
+    view = survey.view(machine)
+    # A new part is the least urgent, but whoever has just fitted it looks for it where it was.
+    new_parts = crew.replaced_since(now - _JUST_REPLACED)
+    view.parameters.sort(key=lambda parameter: parameter.name not in new_parts)
     return render(
         request,
         "dashboard/machine.html",
         machine=machine,
-        view=survey.view(machine),
+        view=view,
         survey=survey,
         recent=recent,
         strip=strip,
         crew=crew,
-        laws=laws_of(server.database, machine, now),
+        laws={law.parameter: law for law in laws if law.parameter in machine.parameters},
         alerts=survey.alerts.get(machine_id, []),
         range=chosen,
         starts={

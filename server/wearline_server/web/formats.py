@@ -2,13 +2,14 @@
 
 import math
 from contextvars import ContextVar
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from urllib.parse import quote
 
 from wearline_server.clock import to_datetime
 
 NOTHING = "\N{EN DASH}"
 NO_BREAK = "\N{NO-BREAK SPACE}"
+_HOUR_UNITS = ("h", "calendar h")
 
 # A variable, since imported macros do not see the context of the page that calls them.
 page_zone: ContextVar[tzinfo] = ContextVar("page_zone", default=UTC)
@@ -58,6 +59,22 @@ def number(value: float | None, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def wear_time(value: float | None, unit: str, digits: int = 3) -> str:
+    """`1,250 h` or `48,000 cycles`; less than an hour as `29 min`."""
+    if value is None:
+        return NOTHING
+    if unit in _HOUR_UNITS and 0 < value < 1:
+        value, unit, digits = 60 * value, "min", 2 if value >= 1 / 6 else 1
+    return f"{number(value, digits)}{NO_BREAK}{unit}".rstrip()
+
+
+def deadline(moment: int | datetime) -> str:
+    """`Tue 3 Feb`, with the time of day if it is less than two days off."""
+    day = local(moment)
+    near = abs(day - datetime.now(UTC)) < timedelta(days=2)
+    return f"{day:%a} {time(day) if near else date(day)}"
+
+
 def percent(share: float | None, decimals: int = 1) -> str:
     """Rounding never turns a likelihood into a certainty."""
     if share is None:
@@ -78,7 +95,5 @@ def segment(name: str) -> str:
     return quote(str(name), safe="")
 
 
-FILTERS = {
-    each.__name__: each
-    for each in (local, date, time, field_time, ago, number, percent, count, segment)
-}
+_OF_TIMES = local, date, time, deadline, field_time, ago
+FILTERS = {each.__name__: each for each in (*_OF_TIMES, number, wear_time, percent, count, segment)}

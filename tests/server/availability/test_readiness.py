@@ -48,13 +48,44 @@ def change(services, function, *arguments, **options):
 
 def test_a_sensed_state_lapses_in_silence_and_the_crews_word_does_not(services, send):
     send(sensed(("running", 0, 9), ("failed", 9, 10)), sensed(("idle", 2, 3)))
-    assert present(services, at(10.01))[:2] == ("waiting", at(9))
+    assert present(services, at(10.01)) == ("waiting", at(9))
     assert present(services, at(11)).state is None
     change(services, save_plant, DAY_SHIFT)
     assert [present(services, at(hour)).state for hour in (11, 15)] == [None, "off"]
     change(services, enter_state, "lathe-1", "repair", at(10), cause="belt")
-    assert present(services, at(99)) == ("repair", at(10), "belt", True)
+    assert present(services, at(99)) == ("repair", at(10))
     assert present(services, at(9.5)).state == "waiting"
+
+
+def test_a_state_outlasts_its_agents_restart_but_not_a_long_silence(services, send):
+    send(sensed(("running", 0, 5)))
+    send(sensed(("running", 5.003, 6), ("running", 6.003, 7)))
+    send(sensed(("running", 6.003, 8)))
+    assert present(services, at(8)) == ("running", at(0))
+    send(sensed(("running", 9, 10)))
+    assert present(services, at(10)) == ("running", at(9))
+    send(sensed(("idle", 10, 10.001), ("running", 10.001, 11)))
+    assert present(services, at(11)) == ("running", at(10.001))
+
+
+def test_an_entry_of_running_holds_since_the_last_stop_and_only_in_the_shifts(services, send):
+    send(status())
+    change(services, enter_state, "lathe-1", "running", at(0))
+    change(services, enter_state, "lathe-1", "repair", at(7), at(8))
+    change(services, enter_state, "lathe-1", "maintenance", at(50), at(51))
+    assert [present(services, at(hour)).since for hour in (6, 9)] == [at(0), at(8)]
+    change(services, save_plant, DAY_SHIFT)
+    assert [present(services, at(hour)).state for hour in (13, 15)] == ["running", "off"]
+
+
+def test_a_machine_in_repair_does_not_wear_so_its_forecast_stays_good(services, send):
+    send(status(), sensed(("running", 0, 100)), wearing(100))
+    change(services, enter_state, "lathe-1", "repair", at(100))
+    found = outlook(services, 108)
+    assert (found.stale, found.stale_lines) == (0, set())
+    assert found.machines["lathe-1"].readiness.no_wear_out == pytest.approx(0.8)
+    send(status(online=False))
+    assert outlook(services, 108).stale == 1
 
 
 def test_a_slow_sensor_is_given_time_for_its_next_report(services, send):

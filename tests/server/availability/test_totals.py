@@ -10,7 +10,7 @@ from wearline_server.availability import totals as totals_module
 from wearline_server.availability.counting import recount
 from wearline_server.availability.entries import correct_state, enter_state, withdraw_state
 from wearline_server.availability.plant import Plant, load_plant, save_plant
-from wearline_server.availability.timelines import Period, running_hours
+from wearline_server.availability.timelines import Period, load_worked_timeline
 from wearline_server.availability.totals import load_totals
 
 NIGHTS = Shift(start="22:00", end="06:00", days=("mon", "tue", "wed", "thu", "sat"))
@@ -132,7 +132,8 @@ def test_running_hours_take_in_overtime_and_the_crews_word(services, send):
     with services.database.writing() as connection:
         save_plant(connection, Plant(shifts=(Shift(start="06:00", end="14:00"),)))
         enter_state(connection, "lathe-1", "maintenance", at(3), at(5))
-        assert running_hours(connection, "lathe-1", at(1), at(30)) == 17
+        worked = load_worked_timeline(connection, "lathe-1", at(1), at(30))
+    assert worked.totals().running_h == 17
 
 
 def test_a_stop_of_weeks_is_one_failure_before_and_after_it_is_counted(services, send):

@@ -59,6 +59,15 @@ def test_a_gauge_on_running_hours_does_not_wear_while_the_machine_stands(crew):
     assert (forecast["age"], forecast["usage"]) == pytest.approx((80, 1 / 3))
 
 
+def test_a_machine_entered_as_running_wears_its_gauge_only_in_the_shifts(crew):
+    crew.call("PUT", "plant", timezone="UTC", shifts=[{"start": "06:00", "end": "14:00"}])
+    crew.call("POST", "machines/lathe-1/states", state="running", start=iso(at(0)))
+    crew.call("PUT", GAUGE, upper=0.45, clock="running")
+    type_in(crew, range(0, 241, 48))
+    forecast = shown(crew)["forecast"]
+    assert (forecast["age"], forecast["usage"]) == pytest.approx((80, 1 / 3))
+
+
 def test_a_replacement_starts_a_gauges_next_life_and_can_be_withdrawn(crew):
     crew.call("PUT", GAUGE, upper=0.45)
     type_in(crew, range(0, 800, 100))

@@ -13,6 +13,8 @@ from tests.support.server import LATHE, batch, life, status
 from wearline.prognosis import best_replacement
 from wearline.reliability.fitting import fit
 from wearline_server.clock import DAY
+from wearline_server.crew.plan.life_laws import load_life_laws
+from wearline_server.fleet.machines import load_machines
 
 COSTS = {"parameter": "wear", "planned_cost": 100, "failure_cost": 2000}
 
@@ -45,7 +47,13 @@ def test_wear_time_becomes_dates_by_each_machines_usage(crew, send):
     assert ([part["machine"] for part in plan["undated"]], plan["later"]) == (["new-press"], 1)
     assert len(crew.get("plan?weeks=1")["due"]) == 3
     assert crew.get("plan?line=B")["due"] == []
-    assert "after 48,000 cycles" in crew.client.get("/plan").text
+    assert "after 48,000\N{NO-BREAK SPACE}cycles" in crew.client.get("/plan").text
+
+
+def test_a_part_that_is_due_within_minutes_gets_a_time_of_day(crew, send):
+    send(wearing(13 / 60, usage=1, time=time.time_ns() - DAY // 12))
+    act_by = datetime.fromisoformat(crew.get("plan")["due"][0]["act_by"])
+    assert f", {act_by:%H:%M}</strong>" in crew.client.get("/plan").text
 
 
 @on_both_databases
@@ -129,3 +137,14 @@ def test_identical_lives_give_a_reason_and_no_law(crew, send):
     (family,) = crew.get("life-laws")
     assert family["law"] is None
     assert "cannot be fitted" in family["no_law_because"]
+
+
+def test_fitted_laws_come_first_and_a_machine_can_ask_for_its_own(crew, send):
+    send(status(machines=(replace(LATHE, id="drill", model="D1"),)), agent="pi-02")
+    send(succession(100, 1000, machine="drill"), agent="pi-02")
+    send(succession(100, 1000, 800, 900))
+    assert [family["name"] for family in crew.get("life-laws")] == ["L200", "D1"]
+    with crew.services.database.reading() as connection:
+        machines = load_machines(connection)
+        (own,) = load_life_laws(connection, machines, only=machines["drill"])
+    assert own.name == "D1"

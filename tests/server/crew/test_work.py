@@ -35,6 +35,15 @@ def test_a_failure_is_waited_for_repaired_corrected_and_withdrawn(crew):
     crew.correct(entry, expect=409)
 
 
+def test_a_stops_cause_is_the_crews_own_and_else_the_part(crew):
+    crew.step("failed", 10, note="Chipped insert")
+    crew.step("finished", 12, replaced=["wear"], note="Took one from the store")
+    crew.replace(50, minutes=60, after_failure=True)
+    period = {"start": iso(at(0)), "end": iso(at(100))}
+    causes = crew.client.get("/api/v1/availability", params=period).json()["fleet"]["causes"]
+    assert [each["cause"] for each in causes] == ["Chipped insert", "wear"]
+
+
 def test_work_on_a_machine_that_its_sensors_show_down_is_a_repair(crew, send):
     send(batch(states=(StateSpan(machine="lathe-1", state="failed", start=at(1), end=at(2)),)))
     crew.step("started", 2)

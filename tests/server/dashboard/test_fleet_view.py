@@ -134,6 +134,25 @@ def test_the_machine_page_shows_past_lives_their_law_and_a_mark_for_each_change(
     send(status(), batch(events=tuple(ended)), life(life_started=edges[-1]))
     page = client.get("/machines/lathe-1").text
     assert page.count("Wore out") == 4
-    assert "288&nbsp;h" in page and "Weibull" in page
+    assert "288\N{NO-BREAK SPACE}h" in page and "Weibull" in page
     marks = json.loads(re.search("data-chart='(.*?)'", page)[1])["changes"]
     assert marks == [to_datetime(edge).isoformat() for edge in edges[1:]]
+
+
+def test_a_life_of_minutes_is_given_in_minutes(client, send):
+    send(status(), drifting(0.484, age=0.05))
+    page = client.get("/machines/lathe-1").text.replace("\N{NO-BREAK SPACE}", " ")
+    assert "29 min / 58 min / 1.94 h" in page and "<dd>3 min</dd>" in page
+
+
+def test_a_part_that_was_just_replaced_stays_at_the_top_of_its_page(client, send):
+    def cards():
+        return re.findall('id="parameter-(.*?)"', client.get("/machines/lathe-1").text)
+
+    send(status(machines=(machine("lathe-1", "belt", "tool"),)))
+    send(drifting(900.0, parameter="belt"), life(parameter="tool", status="learning"))
+    assert cards() == ["belt", "tool"]
+    entry = client.post("/api/v1/machines/lathe-1/replacements", json={"replaced": ["tool"]})
+    assert cards() == ["tool", "belt"]
+    client.delete(f"/api/v1/work/{entry.json()['id']}")
+    assert cards() == ["belt", "tool"]

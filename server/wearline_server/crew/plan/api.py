@@ -120,7 +120,7 @@ def list_past_lives(
 def list_life_laws(server: Server, _: Viewer) -> list[FamilyLives]:
     """The lives of each model's parts, and the Weibull law fitted to them."""
     with server.database.reading() as connection:
-        return load_life_laws(connection)
+        return load_life_laws(connection, load_machines(connection))
 
 
 def _part(given: CostedPart) -> costs.Part:

@@ -13,7 +13,7 @@ from wearline_server.crew.families import Family, Member, Scope, lives_of, load_
 from wearline_server.crew.past_lives import load_past_lives
 from wearline_server.crew.priors import load_prior_sizes
 from wearline_server.crew.succession import PastLife
-from wearline_server.fleet.machines import load_machines
+from wearline_server.fleet.machines import Machine
 from wearline_server.telemetry.store import Channel
 
 FEWEST_FAILURES = 3
@@ -61,10 +61,11 @@ class FamilyLives(BaseModel):
     no_law_because: str = ""
 
 
-def load_life_laws(connection: Connection) -> list[FamilyLives]:
-    """Of each family that has a past life."""
-    families, sizes = load_families(connection), load_prior_sizes(connection)
-    machines = load_machines(connection)
+def load_life_laws(
+    connection: Connection, machines: Mapping[str, Machine], only: Machine | None = None
+) -> list[FamilyLives]:
+    """Of each family that has a past life, or `only` of one machine's. Those with a law first."""
+    families, sizes = load_families(connection, only), load_prior_sizes(connection)
     named = {member.channel.machine for members in families.values() for member in members}
     past = load_past_lives(connection, named)
     present = {
@@ -72,11 +73,12 @@ def load_life_laws(connection: Connection) -> list[FamilyLives]:
         for machine in machines.values()
         for name, life in machine.lives.items()
     }
-    return [
+    laws = [
         _fitted(_gathered(family, members, past, present, sizes.get(family.key, 0)))
         for family, members in sorted(families.items())
         if lives_of(family, members, past)
     ]
+    return sorted(laws, key=lambda family: family.law is None)
 
 
 def _gathered(

@@ -47,7 +47,7 @@ def _create_sources() -> None:
         "latest_states",
         _machine(),
         *_required(sa.Text, "state"),
-        *_required(sa.BigInteger, "start", "end", "step"),
+        *_required(sa.BigInteger, "start", "end", "step", "since"),
     )
     op.create_table(
         "state_imports",
