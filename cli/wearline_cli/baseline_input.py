@@ -30,10 +30,6 @@ class Baseline:
 
 def read_baselines(table: Table, *, per_unit: bool) -> list[Baseline]:
     """Readings keep the file's order. Empty cells are left out."""
-    names = table.fields.get("parameter")
-    if names and names.heading == f"column {len(BASELINE_FIELDS)}" and names.holds_numbers():
-        # The reader dealt the fields out to as many unheaded columns, which are all readings.
-        table.fields.clear()
     units = _units(table, per_unit)
     baselines = []
     for column in _value_columns(table):

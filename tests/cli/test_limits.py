@@ -104,3 +104,10 @@ def test_bad_input_is_one_sentence(limits, text, options, cause):
     outcome = limits(text, *options)
     assert (outcome.code, outcome.out) == (1, "")
     assert cause in outcome.err
+
+
+@pytest.mark.parametrize("columns", [2, 3, 4])
+def test_every_column_of_a_file_without_headings_is_a_parameter(wearline, tmp_path, columns):
+    path = tmp_path / "bare.csv"
+    np.savetxt(path, np.random.default_rng(0).normal(size=(20, columns)), "%.4f", ",")
+    assert len(wearline("limits", path, "--json").json()) == columns

@@ -162,11 +162,10 @@ def _assign_the_rest(table: Table, fields: Sequence[Field], *, has_header: bool)
     spare = table.spare_columns
     unnamed = [field for field in fields if field.name not in table]
     needed = [field for field in unnamed if field.required]
-    in_order = unnamed[: len(spare)]
-    if not has_header and set(needed) <= set(in_order):
-        needed = in_order
     if not needed:
         return
+    if not has_header and set(needed) <= set(unnamed[: len(spare)]):
+        needed = unnamed[: len(spare)]
     if len(spare) != len(needed) or (has_header and len(needed) > 1):
         headings = listed([column.heading for column in table.columns])
         raise InputError(
