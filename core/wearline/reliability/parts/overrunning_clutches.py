@@ -7,9 +7,12 @@ from scipy import integrate, stats
 
 from wearline.errors import InputError
 from wearline.reliability import _checks as check
-from wearline.reliability.load_strength import Margin, normal_margin
+from wearline.reliability import laws
+from wearline.reliability.chains import weakest_link
+from wearline.reliability.load_strength import Margin, failure_probability, normal_margin
 from wearline.reliability.parts._links import LinkShift
 from wearline.reliability.quantity import Quantity, Value, positive_quantity
+from wearline.reliability.scatter import total
 
 __all__ = ["RollerGrip", "Wedge", "friction_angle_deg", "roller_contact_margin"]
 
@@ -106,18 +109,35 @@ class RollerGrip:
         """The worst roller: u = -(M - mu W) / sqrt(B^2 + eps^2 W^2)."""
         return self._margin(_largest_normal(rollers))
 
-    def any_roller(self, rollers: int) -> float:
-        """1 - (1 - R_one)^z. Optimistic, since it overlooks the scatter that rollers share."""
+    def any_roller(self, rollers: int, *, independent: bool = False) -> float:
+        """The best roller grips: 1 - integral phi(z) Phi(-(M + B z) / W)^rollers dz.
+
+        `independent` gives the handbook's 1 - (1 - R_one)^rollers. It overlooks the scatter that
+        rollers share, and can understate the risk a thousand times.
+        """
         count = check.count("rollers", rollers, least=1)
-        return 1 - self.one_roller().failure_probability ** count
+        if independent:
+            return 1 - self.one_roller().failure_probability ** count
+        shared = self.self_aligning()
+        if not self._within_deg:
+            return shared.reliability
+        # The least shortfall among the rollers stands against the reserve that they share.
+        shortfall = weakest_link(laws.normal(0, self._within_deg), count)
+        reserve = total(shared.strength, shared.load.scaled(-1))
+        if not reserve.deviation:
+            return float(shortfall.cdf(reserve.mean))
+        return 1 - failure_probability(reserve.distribution, shortfall)
+
+    @property
+    def _within_deg(self) -> float:
+        return math.hypot(self.friction_deviation_deg, self.wedge_deviation_deg / 2)
 
     def _margin(self, shift: LinkShift) -> Margin:
         friction = positive_quantity("friction_angle_deg", self.friction_angle_deg)
         half_wedge = positive_quantity("wedge_angle_deg", self.wedge_angle_deg).scaled(0.5)
-        within = math.hypot(self.friction_deviation_deg, self.wedge_deviation_deg / 2)
         worst = Quantity(
-            friction.mean - shift.location * within,
-            math.hypot(friction.deviation, shift.scatter * within),
+            friction.mean - shift.location * self._within_deg,
+            math.hypot(friction.deviation, shift.scatter * self._within_deg),
         )
         return normal_margin(worst, half_wedge)
 

@@ -53,7 +53,8 @@ def test_grip_agrees_with_simulation():
     assert grip.self_aligning().reliability == approx((shared > 0).mean(), abs=0.003)
     assert grip.one_roller().reliability == approx(holds.mean(), abs=0.003)
     assert grip.all_rollers(3).reliability == approx(holds.all(axis=1).mean(), abs=0.004)
-    assert grip.any_roller(3) == approx(1 - (1 - holds.mean()) ** 3, abs=1e-4)
+    assert grip.any_roller(3) == approx(holds.any(axis=1).mean(), abs=0.002)
+    assert grip.any_roller(3, independent=True) == approx(1 - (1 - holds.mean()) ** 3, abs=1e-4)
 
 
 def test_the_weakest_of_three_contacts():
