@@ -1,6 +1,7 @@
 """A plant's own log of states or alarms, as spans."""
 
 import math
+import re
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Mapping
@@ -107,7 +108,7 @@ def read_log(
 
 
 def _plain(word: str) -> str:
-    return " ".join(word.replace("_", " ").replace("-", " ").casefold().split())
+    return " ".join(re.findall(r"[^\s_.-]+", word.casefold()))
 
 
 def _meanings(table: Table, words: list[str], states: Mapping[str, str]) -> dict[str, State | None]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from wearline.availability.states import HOUR
 from wearline.tables import Column, Table
 from wearline.tables.dates import look_like_serial_dates
-from wearline.tables.durations import TimeUnit
+from wearline.tables.durations import SECONDS_IN, TimeUnit, unit_in_heading
 
 Numbers = Literal["hours", "spreadsheet-dates", "unix-seconds"]
 _MOST_HOURS = 1e6  # Over a century.
@@ -25,46 +25,49 @@ class EntryTimes(NamedTuple):
 
 
 def read_times(table: Table, numbers: Numbers | None, duration_unit: TimeUnit | None) -> EntryTimes:
-    numbers = (numbers or _meaning_of_numbers(table)) if table["start"].holds_numbers() else None
-    starts = _seconds(table["start"], numbers, None) if numbers else table["start"].dates()
-    ends = _ends(table, starts, numbers) if "end" in table else np.full(len(table), math.nan)
+    if not table["start"].holds_numbers():
+        unit, starts = None, table["start"].dates()
+        ends = _dated_ends(table, starts)
+    else:
+        unit = numbers.removeprefix("unix-") if numbers else _unit_of_numbers(table)
+        starts = _seconds(table["start"], unit, None)
+        ends = _seconds(table["end"], unit, math.nan) if "end" in table else starts * math.nan
+    if (backward := ends < starts).any():
+        raise table["end"].error(int(backward.argmax()), "is before the start")
+    dated = unit is None or numbers in ("spreadsheet-dates", "unix-seconds")
     if "duration" in table and (unended := np.isnan(ends)).any():
-        column, usual_unit = table["duration"], "h" if numbers == "hours" else None
-        lengths = column.durations(duration_unit, otherwise=usual_unit, blank=math.nan)
+        column = table["duration"]
+        lengths = column.durations(duration_unit, otherwise=None if dated else unit, blank=math.nan)
         if (too_long := lengths > _MOST_HOURS * HOUR).any():
             raise column.error(int(too_long.argmax()), "is longer than a century")
         ends[unended] = (starts + lengths)[unended]
-    return EntryTimes(starts, ends, dated=numbers != "hours")
+    return EntryTimes(starts, ends, dated)
 
 
-def _meaning_of_numbers(table: Table) -> Numbers:
+def _unit_of_numbers(table: Table) -> str:
     starts = table["start"].numbers()
     if look_like_serial_dates(starts) or starts.max() > _MOST_HOURS:
         raise table["start"].error(
             0, "could be hours or a date; give --numbers hours, spreadsheet-dates or unix-seconds"
         )
+    if unit := unit_in_heading(table["start"].heading):
+        return unit
     table.note(f"{table.name} has numbers for times, which are taken as hours.")
     return "hours"
 
 
-def _seconds(column: Column, numbers: Numbers, blank: float | None) -> NDArray[np.float64]:
-    if numbers == "spreadsheet-dates":
+def _seconds(column: Column, unit: str, blank: float | None) -> NDArray[np.float64]:
+    if unit == "spreadsheet-dates":
         return column.serial_dates(blank=blank)
-    seconds = column.numbers(blank=blank) * (HOUR if numbers == "hours" else 1)
+    seconds = column.numbers(blank=blank) * SECONDS_IN[unit]
     if (too_large := np.abs(seconds) > _LATEST_SECOND).any():
-        raise column.error(int(too_large.argmax()), f"is too large to be in {numbers}")
+        raise column.error(int(too_large.argmax()), f"is too large to be in {unit}")
     return seconds
 
 
-def _ends(
-    table: Table, starts: NDArray[np.float64], numbers: Numbers | None
-) -> NDArray[np.float64]:
-    if numbers:
-        ends = _seconds(table["end"], numbers, math.nan)
-    elif table["end"].holds_times_of_day():
-        ends = table["end"].times_of_day(following=starts, blank=math.nan)
-    else:
-        ends = table["end"].dates(blank=math.nan, not_before=starts)
-    if (backward := ends < starts).any():
-        raise table["end"].error(int(backward.argmax()), "is before the start")
-    return ends
+def _dated_ends(table: Table, starts: NDArray[np.float64]) -> NDArray[np.float64]:
+    if "end" not in table:
+        return np.full(len(table), math.nan)
+    if table["end"].holds_times_of_day():
+        return table["end"].times_of_day(following=starts, blank=math.nan)
+    return table["end"].dates(blank=math.nan, not_before=starts)

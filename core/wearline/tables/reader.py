@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 
 from wearline.errors import InputError
+from wearline.tables.cells import is_missing
 from wearline.tables.delimited import is_value, open_text
+from wearline.tables.durations import SECONDS_IN
 from wearline.tables.fields import Field, assign_columns, candidates, listed
 from wearline.tables.options import ReadOptions
 from wearline.tables.source import Row, Source
@@ -134,7 +136,9 @@ def _drop_units_and_totals(columns: list[list[str]], lines: list[int]) -> list[t
         above_values = [cells[0] for cells in columns if is_value(cells[1])]
         bracketed = all(cells[0][:1] in "([" for cells in columns)
         worded = len(above_values) > 1 and not any(re.search(r"^$|^\W?\d", c) for c in above_values)
-        if (bracketed or worded) and not any(is_value(cells[0]) for cells in columns):
+        filled = {cells[0] for cells in columns if not is_missing(cells[0])}
+        of_time = bool(filled) and filled <= SECONDS_IN.keys() & above_values
+        if (bracketed or worded or of_time) and not any(is_value(cells[0]) for cells in columns):
             found.append((0, "units"))
         labels = next(cells for cells in columns if cells[-1])
         if _TOTAL.fullmatch(labels[-1]) and labels.count(labels[-1]) == 1:

@@ -31,6 +31,7 @@ from wearline.tables.source import Source
 _YES = frozenset({"1", "1.0", "1,0", "true", "t", "yes", "y", "x"})
 _NO = frozenset({"0", "0.0", "0,0", "false", "no", "n"})
 _FROM_A_WORD_ON = re.compile(r"\s*[a-df-z].*", re.IGNORECASE)
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("!"), ord("~") + 1)}
 _DECIMAL = re.compile(r"(\d+)[.,](\d+)")
 _ROWS_AS_EVIDENCE = 2000
 _LAST_SERIAL_DAY = 100_000
@@ -97,7 +98,7 @@ class Column:
         )
 
     def texts(self, *, blank: str | None = None) -> list[str]:
-        """Texts that look the same are the same: accents are composed, and spaces plain.
+        """Texts that look the same are the same: accents composed, spaces and widths plain.
 
         101.0 is a spreadsheet's way to write 101, unless the column also has names like 101.1.
         """
@@ -111,7 +112,8 @@ class Column:
                     "is not in UTF-8; name its code page, as in --encoding cp1252 "
                     "(Western) or cp1251 (Cyrillic)",
                 )
-            known[cell] = " ".join(unicodedata.normalize("NFC", cell or blank or "").split())
+            text = unicodedata.normalize("NFC", cell or blank or "").translate(_FULL_WIDTH)
+            known[cell] = " ".join(text.split())
         decimals = [match for cell in known if (match := _DECIMAL.fullmatch(cell))]
         if all(match[2] in ("0", "00") for match in decimals):
             known |= {match[0]: match[1] for match in decimals}

@@ -17,7 +17,7 @@ def read(rows, states=None, header="machine,state,start,end", timezone=None, **o
 
 
 def test_a_plants_words_become_states_and_causes():
-    rows = ["a,OK,0,5", "a,E12 [belt],5,6", "a,Standby,6,7", "a,test,7,8", "a,repair,8,9"]
+    rows = ["a,OK,0,5", "a,E12 [belt],5,6", "a,Standby.,6,7", "a,test,7,8", "a,repair,8,9"]
     spans, _ = read(rows, {"ok": "running", "e*[belt]": "waiting", "t*": "ignore", "r*": "off"})
     assert [state for state, *_ in spans["a"]] == ["running", "waiting", "idle", "repair"]
     assert spans["a"][1][3] == "E12 [belt]"
@@ -70,6 +70,16 @@ def test_an_impossible_or_doubtful_duration_names_its_line(cell):
         read([f"repair;10;{cell}"], header="state;start;duration")
 
 
+def test_numbers_for_times_are_in_the_unit_of_their_heading():
+    spans, _ = read(["repair,30,90"], header="state,Start (min),End (min)")
+    assert spans == {"machine": [("repair", 0.5, 1.5, "")]}
+
+
+def test_a_row_of_units_above_durations_is_left_out():
+    spans, notes = read(["-,,min", "repair,2024-03-01,90"], header="state,start,duration_min")
+    assert len(spans["machine"]) == 1 and "row of units" in notes
+
+
 def test_a_duration_counts_only_where_there_is_no_end():
     spans, _ = read(["repair,0,1,7", "repair,5,,2"], header="state,start,end,duration")
     assert spans == {"machine": [("repair", 0, 1, ""), ("repair", 5, 7, "")]}
@@ -86,7 +96,10 @@ def test_times_of_day_beside_one_date_may_run_past_midnight_and_a_clock_change()
 
 
 def test_a_whole_number_with_a_spreadsheets_decimals_is_the_same_machine():
-    assert list(read(["101.0,run,0,1", "101,run,1,2", "7.0,run,0,1"])[0]) == ["7", "101"]
+    assert list(read(["101.0,run,0,1", "101,run,1,2", "7.0,run,0,1", "\uff17,run,1,2"])[0]) == [
+        "7",
+        "101",
+    ]
     assert list(read(["1.0,run,0,1", "1.1,run,0,1"])[0]) == ["1.0", "1.1"]
 
 
