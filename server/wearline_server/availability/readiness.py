@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from heapq import nsmallest
 from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection
@@ -21,6 +22,7 @@ from wearline.availability import (
     sudden_rates,
 )
 from wearline.messages import Life
+from wearline.reliability.structures import reliability
 from wearline_server.availability.lines import Line, load_lines
 from wearline_server.availability.plant import Plant, load_plant
 from wearline_server.availability.present import Present, load_present_states
@@ -72,9 +74,24 @@ class Outlook:
 
     @cached_property
     def lines(self) -> dict[str, LineOutlook]:
-        """Worked out on demand, since most views of the fleet do not show them."""
-        readiness = {name: each.readiness for name, each in self.machines.items()}
-        return {name: line_outlook(line.block, readiness) for name, line in self.diagrams.items()}
+        """Worked out on demand, since most views of the fleet show few of them or none."""
+        return {name: self._of_line(name) for name in self.diagrams}
+
+    def least_ready_lines(self, most: int) -> dict[str, LineOutlook]:
+        def chance(name: str) -> float:
+            line = self.diagrams[name]
+            chances = {each: self.machines[each].readiness.chance for each in line.machines}
+            return reliability(line.block, chances)
+
+        return {name: self._of_line(name) for name in nsmallest(most, self.diagrams, chance)}
+
+    def least_ready_machines(self, most: int) -> dict[str, MachineOutlook]:
+        return dict(nsmallest(most, self.machines.items(), lambda pair: pair[1].readiness.chance))
+
+    def _of_line(self, name: str) -> LineOutlook:
+        line = self.diagrams[name]
+        members = {each: self.machines[each].readiness for each in line.machines}
+        return line_outlook(line.block, members)
 
     @cached_property
     def stale_lines(self) -> set[str]:

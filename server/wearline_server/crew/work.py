@@ -117,8 +117,8 @@ def save_work(connection: Connection, work: Work, now: int) -> Work:
     if not work.withdrawn:
         _check_times(work, now)
         _check_parts(work, machine, before)
-        still_open = _open_work(connection, work.machine)
-        if work.finished is None and still_open and still_open.id != work.id:
+        others_open = _own.machine == work.machine, _own.id != work.id, _is_open()
+        if work.finished is None and _load(connection, 1, *others_open):
             raise ConflictError("Work is already open on this machine; finish that first.")
     row = asdict(work) | _enter_states(connection, work)
     del row["id"]

@@ -30,7 +30,7 @@ def show_fleet(server: Server, _: Viewer) -> FleetView:
         time=to_datetime(now),
         availability=recent.availability,
         expected_ready=survey.outlook.fleet.expected_ready,
-        machines=survey.by_urgency(),
+        machines=list(map(survey.summary, survey.by_urgency())),
     )
 
 

@@ -1,12 +1,13 @@
 """Judges how urgently a parameter, and so its machine, needs attention."""
 
 import math
-from collections.abc import Sequence
 from typing import Literal, NamedTuple, get_args
 
+from wearline.availability import DOWN, State
 from wearline.messages import Life
+from wearline.tables import natural_order
 from wearline_server.alerts.conditions import LeadTime, counted_down, life_finding
-from wearline_server.fleet.machines import Parameter
+from wearline_server.fleet.machines import Machine, Parameter
 from wearline_server.wording import calendar_hours
 
 Condition = Literal[
@@ -23,7 +24,7 @@ Condition = Literal[
 CONDITIONS: tuple[Condition, ...] = get_args(Condition)
 """The most urgent first."""
 DUE = CONDITIONS[: CONDITIONS.index("sensor_fault")]
-NEED_ATTENTION = CONDITIONS[: CONDITIONS.index("wearing")]
+_NEED_ATTENTION = CONDITIONS[: CONDITIONS.index("wearing")]
 
 
 class Assessment(NamedTuple):
@@ -40,6 +41,40 @@ class Assessment(NamedTuple):
         return CONDITIONS.index(self.condition), self.safe_life_h
 
 
+class Standing(NamedTuple):
+    """Enough to rank, count and filter machines. It costs far less than a machine's view."""
+
+    machine: Machine
+    state: State | None
+    parameters: list[Assessment]
+    """The most urgent first."""
+
+    @property
+    def condition(self) -> Condition:
+        return self.parameters[0].condition if self.parameters else "no_forecast"
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.state in DOWN or self.condition in _NEED_ATTENTION
+
+    @property
+    def weakest(self) -> Assessment | None:
+        """The one that is due; else, of those with an end in sight, the first by the calendar."""
+        first = next(iter(self.parameters), None)
+        if self.condition in DUE:
+            return first
+        ending = (each for each in self.parameters if each.life and each.life.rul_p50 is not None)
+        return min(ending, key=lambda each: each.safe_life_h, default=first)
+
+    @property
+    def urgency(self) -> tuple[object, ...]:
+        """The least is the most urgent."""
+        stop = DOWN.index(self.state) if self.state in DOWN else len(DOWN)
+        safe_life_h = weakest.safe_life_h if (weakest := self.weakest) else math.inf
+        title = natural_order(self.machine.title)
+        return stop, CONDITIONS.index(self.condition), safe_life_h, title
+
+
 def assess(parameter: Parameter, lead: LeadTime, now: int, *, stale: bool) -> Assessment:
     life = parameter.life
     if life is None:
@@ -49,15 +84,6 @@ def assess(parameter: Parameter, lead: LeadTime, now: int, *, stale: bool) -> As
     hours = calendar_hours(life, life.rul_p05)
     safe_life_h = math.inf if hours is None else hours
     return Assessment(parameter, life, stale, _judge(life, safe_life_h, lead, stale), safe_life_h)
-
-
-def deciding(by_urgency: Sequence[Assessment]) -> Assessment:
-    """The one that is due; or else, of those with an end in sight, the first by the calendar."""
-    first = by_urgency[0]
-    if first.condition in DUE:
-        return first
-    ending = (each for each in by_urgency if each.life and each.life.rul_p50 is not None)
-    return min(ending, key=lambda each: each.safe_life_h, default=first)
 
 
 def _judge(life: Life, safe_life_h: float, lead: LeadTime, stale: bool) -> Condition:

@@ -1,7 +1,9 @@
 """The Fleet, Machine and Agents pages."""
 
 import time
+from collections import Counter
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request
@@ -38,6 +40,7 @@ Range = Literal["part", "hour", "day", "week", "month", "all"]
 _LOOKING_BACK = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 30 * DAY}
 _USUAL_STRIP = 14 * DAY
 _JUST_REPLACED = HOUR
+_SEARCHED = attrgetter("id", "name", "model", "line")
 ShowAll = Annotated[bool, Query(alias="all")]
 
 
@@ -59,27 +62,29 @@ def fleet_page(
         recent = recent_figures(connection, survey.machines, now)
         listed = select(tables.machines.c.id, tables.machines.c.name).filter_by(archived=True)
         archived = connection.execute(listed.order_by("id")).all()
-    machines = survey.by_urgency()
+    standings = survey.by_urgency()
     matching = [
-        machine
-        for machine in machines
-        if line in ("", machine.line)
-        and (not show or machine.needs_attention)
-        and _found(search, (machine.id, machine.name, machine.model, machine.line))
+        each
+        for each in standings
+        if line in ("", each.machine.line)
+        and (not show or each.needs_attention)
+        and _found(search, _SEARCHED(each.machine))
     ]
     wall = view == "wall"
+    shown = matching[: WALL_TILES if wall else None if show_all else FIRST_ROWS]
     return render(
         request,
         "dashboard/wall.html" if wall else "dashboard/fleet.html",
         survey=survey,
-        machines=machines,
+        states=Counter(each.state for each in standings),
+        conditions=Counter(each.condition for each in standings),
         recent=recent,
         mission=mission,
         wall=wall,
-        shown=matching[: WALL_TILES if wall else None if show_all else FIRST_ROWS],
+        shown=list(map(survey.summary, shown)),
         matching=len(matching),
         archived=archived,
-        lines=sorted({machine.line for machine in machines} - {""}, key=natural_order),
+        lines=sorted({each.machine.line for each in standings} - {""}, key=natural_order),
         horizon=horizon,
         **_server_facts(server, request),
     )

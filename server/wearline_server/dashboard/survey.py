@@ -1,6 +1,5 @@
 """Gathers what each subject knows of the machines into their views."""
 
-import math
 from collections.abc import Collection, Mapping
 from operator import attrgetter
 from typing import Literal, Self
@@ -8,9 +7,8 @@ from typing import Literal, Self
 from msgspec.structs import asdict
 from sqlalchemy import Connection
 
-from wearline.availability import DOWN, Figures, figures
+from wearline.availability import Figures, figures
 from wearline.messages import Life
-from wearline.tables import natural_order
 from wearline_server.alerts.actions import active_alerts_by_machine
 from wearline_server.alerts.policy import load_lead_times
 from wearline_server.availability.plant import load_plant
@@ -18,7 +16,7 @@ from wearline_server.availability.present import load_present_states
 from wearline_server.availability.readiness import choose_mission, is_stale, load_outlook
 from wearline_server.availability.totals import last_days, load_totals
 from wearline_server.clock import to_datetime
-from wearline_server.dashboard.condition import CONDITIONS, Assessment, assess, deciding
+from wearline_server.dashboard.condition import Assessment, Standing, assess
 from wearline_server.dashboard.views import (
     ForecastView,
     LifeLeft,
@@ -57,25 +55,25 @@ class Survey:
         """One machine's readiness leans on its fleet's record, even if it is archived."""
         return cls(connection, load_machines(connection) | {machine.id: machine}, now)
 
-    def by_urgency(self) -> list[MachineSummary]:
-        summaries = [self._summary(each, self._assess(each)) for each in self.machines.values()]
-        return sorted(summaries, key=_machine_urgency)
+    def by_urgency(self) -> list[Standing]:
+        return sorted(map(self._standing, self.machines.values()), key=attrgetter("urgency"))
 
     def view(self, machine: Machine) -> MachineView:
-        assessed = self._assess(machine)
-        summary = self._summary(machine, assessed)
-        return MachineView(**dict(summary), parameters=list(map(_parameter_view, assessed)))
+        standing = self._standing(machine)
+        parameters = list(map(_parameter_view, standing.parameters))
+        return MachineView(**dict(self.summary(standing)), parameters=parameters)
 
-    def _assess(self, machine: Machine) -> list[Assessment]:
+    def _standing(self, machine: Machine) -> Standing:
         agent, present = self.agents.get(machine.agent or ""), self.states[machine.id]
         lead = self._lead_times.of(machine)
         assessed = [
             assess(parameter, lead, self.now, stale=is_stale(parameter, present, agent, self.now))
             for parameter in machine.parameters.values()
         ]
-        return sorted(assessed, key=attrgetter("urgency"))
+        return Standing(machine, present.state, sorted(assessed, key=attrgetter("urgency")))
 
-    def _summary(self, machine: Machine, assessed: list[Assessment]) -> MachineSummary:
+    def summary(self, standing: Standing) -> MachineSummary:
+        machine, weakest = standing.machine, standing.weakest
         agent, present = self.agents.get(machine.agent or ""), self.states[machine.id]
         return MachineSummary(
             id=machine.id,
@@ -88,8 +86,8 @@ class Survey:
             state=present.state,
             state_since=None if present.since is None else to_datetime(present.since),
             readiness=self.outlook.machines[machine.id].readiness.chance,
-            condition=assessed[0].condition if assessed else "no_forecast",
-            weakest=_parameter_view(deciding(assessed)) if assessed else None,
+            condition=standing.condition,
+            weakest=_parameter_view(weakest) if weakest else None,
             faulty_sensors=[name for name, life in machine.lives.items() if life.fault],
             open_alerts=len(self.alerts.get(machine.id, ())),
         )
@@ -130,10 +128,3 @@ def _life_left(life: Life) -> LifeLeft:
         p50_h=calendar_hours(life, life.rul_p50),
         p95_h=calendar_hours(life, life.rul_p95),
     )
-
-
-def _machine_urgency(machine: MachineSummary) -> tuple[object, ...]:
-    stop = DOWN.index(machine.state) if machine.state in DOWN else len(DOWN)
-    left = machine.weakest.life_left if machine.weakest else None
-    safe_life_h = math.inf if left is None or left.p05_h is None else left.p05_h
-    return stop, CONDITIONS.index(machine.condition), safe_life_h, natural_order(machine.title)

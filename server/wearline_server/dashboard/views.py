@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from wearline.availability import DOWN, State
 from wearline.prognosis.forecast import Phase, Status
-from wearline_server.dashboard.condition import DUE, NEED_ATTENTION, Condition
+from wearline_server.dashboard.condition import DUE, Condition
 
 
 class ForecastView(BaseModel):
@@ -83,10 +83,6 @@ class MachineSummary(BaseModel):
     @property
     def is_due(self) -> bool:
         return self.condition in DUE
-
-    @property
-    def needs_attention(self) -> bool:
-        return self.is_down or self.condition in NEED_ATTENTION
 
 
 class MachineView(MachineSummary):

@@ -2,7 +2,7 @@
 
 import math
 from contextvars import ContextVar
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, tzinfo
 from urllib.parse import quote
 
 from wearline_server.clock import to_datetime
@@ -69,9 +69,9 @@ def wear_time(value: float | None, unit: str, digits: int = 3) -> str:
 
 
 def deadline(moment: int | datetime) -> str:
-    """`Tue 3 Feb`, with the time of day if it is less than two days off."""
+    """`Tue 3 Feb`, with the time of day from yesterday to tomorrow."""
     day = local(moment)
-    near = abs(day - datetime.now(UTC)) < timedelta(days=2)
+    near = abs((day.date() - datetime.now(day.tzinfo).date()).days) <= 1
     return f"{day:%a} {time(day) if near else date(day)}"
 
 
