@@ -128,7 +128,7 @@ def test_the_life_law_counts_lives_from_new_and_censors_those_that_did_not_fail(
     assert family["not_from_new"] == 1
     expected = fit([*family["failed"], 900, 700], [1, 1, 1, 0, 0]).parameters
     assert {name: family["law"][name]["value"] for name in expected} == pytest.approx(expected)
-    assert "these bounds are too narrow" in crew.client.get("/plan/life-laws").text
+    assert "20 failures cannot confirm" in crew.client.get("/plan/life-laws").text
 
 
 def test_identical_lives_give_a_reason_and_no_law(crew, send):

@@ -17,7 +17,7 @@ from wearline_server.fleet.machines import Machine
 from wearline_server.telemetry.store import Channel
 
 FEWEST_FAILURES = 3
-FAILURES_FOR_SOUND_BOUNDS = 20
+FAILURES_TO_CONFIRM_A_LAW = 20
 _CURVE_STEPS = 30
 
 
@@ -40,7 +40,7 @@ class WeibullLaw(BaseModel):
     b10: Estimate = Field(description="The age that nine parts in ten reach.")
     mean: Estimate
     curve: list[SurvivalPoint]
-    bounds_too_narrow: bool = Field(description="They are, with fewer than 20 failures.")
+    few_failures: bool = Field(description="Fewer than 20, too few to confirm a Weibull law.")
 
 
 class FamilyLives(BaseModel):
@@ -141,7 +141,7 @@ def _law(found: LifeFit, oldest: float) -> WeibullLaw:
             SurvivalPoint(age=age, survival=_estimate(law.sf(age), found.survival_bounds(age)))
             for age in ages
         ],
-        bounds_too_narrow=found.failures < FAILURES_FOR_SOUND_BOUNDS,
+        few_failures=found.failures < FAILURES_TO_CONFIRM_A_LAW,
     )
 
 

@@ -15,7 +15,7 @@ from wearline_server.crew.changes import awaiting_answer
 from wearline_server.crew.past_lives import load_past_lives
 from wearline_server.crew.plan import api
 from wearline_server.crew.plan.due import DuePart, make_plan
-from wearline_server.crew.plan.life_laws import FAILURES_FOR_SOUND_BOUNDS
+from wearline_server.crew.plan.life_laws import FAILURES_TO_CONFIRM_A_LAW
 from wearline_server.crew.plan.track_record import CHECKPOINTS, tally
 from wearline_server.fleet.machines import load_machines
 from wearline_server.web.context import Server
@@ -71,7 +71,7 @@ def track_record_page(
 def life_laws_page(request: Request, server: Server, actor: Viewer) -> HTMLResponse:
     families = api.list_life_laws(server, actor)
     return render(
-        request, "crew/life_laws.html", families=families, enough=FAILURES_FOR_SOUND_BOUNDS
+        request, "crew/life_laws.html", families=families, enough=FAILURES_TO_CONFIRM_A_LAW
     )
 
 
