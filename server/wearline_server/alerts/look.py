@@ -13,6 +13,7 @@ from wearline_server.alerts.changes import with_course
 from wearline_server.alerts.conditions import MINUTE, OLD_NEWS
 from wearline_server.alerts.life_cycle import Course, Finding, Notice, advance
 from wearline_server.alerts.policy import LeadTimes, Timing
+from wearline_server.alerts.replaced import ReplacedLife
 from wearline_server.fleet.heartbeats import Agent
 from wearline_server.fleet.machines import Machine, Parameter
 from wearline_server.telemetry.store import Channel
@@ -27,13 +28,6 @@ class Hearing(NamedTuple):
 
     since: int | None
     problem: str = ""
-
-
-class ReplacedLife(NamedTuple):
-    """A life that the crew has ended, though its agent may not know yet."""
-
-    started: int
-    entered: int
 
 
 class Change(NamedTuple):
@@ -87,7 +81,7 @@ class _Look:
             return
         ended = self._plant.replaced.get(Channel(machine.id, parameter.name))
         was_ended = ended is not None and ended.started == life.life_started
-        if (ended and was_ended and life.time <= ended.entered + OLD_NEWS) or any(
+        if (ended and ended.voids(life)) or any(
             alert and life.life_started > alert.began for alert in known
         ):
             for alert in filter(None, known):

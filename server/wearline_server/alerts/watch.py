@@ -10,9 +10,10 @@ from sqlalchemy import Connection, select
 
 from wearline_server.alerts.alert import uncleared_alerts
 from wearline_server.alerts.changes import save_change
-from wearline_server.alerts.look import Hearing, Plant, ReplacedLife, look_at
+from wearline_server.alerts.look import Hearing, Plant, look_at
 from wearline_server.alerts.policy import load_lead_times, load_timing
-from wearline_server.alerts.tables import replaced_lives, sensor_events
+from wearline_server.alerts.replaced import load_replaced
+from wearline_server.alerts.tables import sensor_events
 from wearline_server.availability.present import Present, load_present_states
 from wearline_server.clock import SECOND
 from wearline_server.database import Database
@@ -21,7 +22,6 @@ from wearline_server.fleet.machines import load_machines
 from wearline_server.fleet.tables import parameters
 from wearline_server.health import Health
 from wearline_server.services import Services
-from wearline_server.telemetry.store import Channel
 
 _LONGEST_GAP = 30 * SECOND
 _SHARE_OF_A_CORE = 0.04
@@ -88,10 +88,7 @@ def _load_plant(connection: Connection, now: int, hearing: Hearing) -> Plant:
         state_of=lambda machine: states().get(machine, Present()).state,
         lead_times=load_lead_times(connection),
         timing=load_timing(connection),
-        replaced={
-            Channel(row.machine, row.parameter): ReplacedLife(row.life_started, row.entered)
-            for row in connection.execute(replaced_lives.select())
-        },
+        replaced=load_replaced(connection),
         recorded_faults=_recorded_faults(connection),
         hearing=hearing,
     )

@@ -23,6 +23,7 @@ from wearline.availability import (
 )
 from wearline.messages import Life
 from wearline.reliability.structures import reliability
+from wearline_server.alerts.replaced import with_new_parts
 from wearline_server.availability.lines import Line, load_lines
 from wearline_server.availability.plant import Plant, load_plant
 from wearline_server.availability.present import Present, load_present_states
@@ -169,7 +170,7 @@ def look_ahead(
     now: int,
 ) -> Outlook:
     """`load_outlook` for a caller that has only the fleet's machines at hand."""
-    agents = load_agents(connection)
+    machines, agents = with_new_parts(connection, machines), load_agents(connection)
     states = load_present_states(connection, machines, agents, now)
     mission = choose_mission(load_plant(connection), choice, now)
     return load_outlook(connection, machines, agents, states, mission, now)

@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from wearline_server.access.rules import Viewer
+from wearline_server.alerts.replaced import with_new_parts
 from wearline_server.clock import to_datetime
 from wearline_server.dashboard.agents import AgentView, agent_views
 from wearline_server.dashboard.chart import Chart, condensed, dated_fan
@@ -38,7 +39,7 @@ def show_fleet(server: Server, _: Viewer) -> FleetView:
 def show_machine(machine_id: Name, server: Server, _: Viewer) -> MachineView:
     with server.database.reading() as connection:
         machine = load_machine(connection, machine_id)
-        return Survey.around(connection, machine, time.time_ns()).view(machine)
+        return Survey.around(connection, machine, time.time_ns()).view(machine_id)
 
 
 @router.get("/machines/{machine_id}/readings.csv", response_class=CsvResponse)
@@ -69,7 +70,8 @@ def show_chart(
     """Readings condensed so that every peak survives, and the paths of the present forecast."""
     with server.database.reading() as connection:
         channel = find_channel(connection, machine_id, parameter)
-        life = load_machine(connection, machine_id).lives.get(parameter)
+        machine = {machine_id: load_machine(connection, machine_id)}
+        life = with_new_parts(connection, machine)[machine_id].lives.get(parameter)
     history = condensed(server.telemetry, channel, *period(start, end), points)
     return Chart(points=history, fan=dated_fan(life))
 

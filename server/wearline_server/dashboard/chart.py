@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from msgspec.structs import replace
 from pydantic import BaseModel, Field
 
 from wearline.messages import Life
@@ -68,6 +69,9 @@ def dated_fan(life: Life | None) -> list[Path]:
     """Empty where wear time cannot be turned into dates."""
     if life is None or (pace := calendar_hours(life, 1.0)) is None:
         return []
+    if life.status == "learning":
+        # The rate of a new part's first readings is noise, and would bend the paths wildly.
+        life = replace(life, rate=None)
     return [
         Path(
             chance=path.chance,

@@ -107,7 +107,7 @@ def machine_page(
         crew = load_panel(connection, machine)
         strip = load_strip(connection, machine_id, strip_period)
         laws = load_life_laws(connection, survey.machines, only=machine)
-    view = survey.view(machine)
+    view = survey.view(machine_id)
     # A new part is the least urgent, but whoever has just fitted it looks for it where it was.
     new_parts = crew.replaced_since(now - _JUST_REPLACED)
     view.parameters.sort(key=lambda parameter: parameter.name not in new_parts)

@@ -11,6 +11,7 @@ from wearline.availability import Figures, figures
 from wearline.messages import Life
 from wearline_server.alerts.actions import active_alerts_by_machine
 from wearline_server.alerts.policy import load_lead_times
+from wearline_server.alerts.replaced import with_new_parts
 from wearline_server.availability.plant import load_plant
 from wearline_server.availability.present import load_present_states
 from wearline_server.availability.readiness import choose_mission, is_stale, load_outlook
@@ -42,6 +43,7 @@ class Survey:
         now: int,
         mission: MissionChoice = "shift",
     ) -> None:
+        machines = with_new_parts(connection, machines)
         self.machines, self.now = machines, now
         self.agents = load_agents(connection)
         self.alerts = active_alerts_by_machine(connection)
@@ -58,8 +60,8 @@ class Survey:
     def by_urgency(self) -> list[Standing]:
         return sorted(map(self._standing, self.machines.values()), key=attrgetter("urgency"))
 
-    def view(self, machine: Machine) -> MachineView:
-        standing = self._standing(machine)
+    def view(self, machine_id: str) -> MachineView:
+        standing = self._standing(self.machines[machine_id])
         parameters = list(map(_parameter_view, standing.parameters))
         return MachineView(**dict(self.summary(standing)), parameters=parameters)
 

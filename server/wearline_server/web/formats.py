@@ -64,7 +64,9 @@ def wear_time(value: float | None, unit: str, digits: int = 3) -> str:
     if value is None:
         return NOTHING
     if unit in _HOUR_UNITS and 0 < value < 1:
-        value, unit, digits = 60 * value, "min", 2 if value >= 1 / 6 else 1
+        value, unit, digits = 60 * value, "min", 2
+        if value < 1:
+            value, unit = round(60 * value), "s"
     return f"{number(value, digits)}{NO_BREAK}{unit}".rstrip()
 
 

@@ -156,3 +156,41 @@ def test_a_part_that_was_just_replaced_stays_at_the_top_of_its_page(client, send
     assert cards() == ["tool", "belt"]
     client.delete(f"/api/v1/work/{entry.json()['id']}")
     assert cards() == ["belt", "tool"]
+
+
+def test_no_page_shows_the_old_parts_forecast_while_its_agent_has_yet_to_hear(client, send):
+    def shown():
+        (lathe,) = fleet(client)
+        ready = client.get("/api/v1/readiness").json()["machines"]["lathe-1"]
+        assert ready["chance"] == pytest.approx(lathe["readiness"])
+        return (
+            lathe["condition"],
+            ready["no_wear_out"],
+            len(client.get("/api/v1/plan").json()["due"]),
+        )
+
+    send(status(), life(status="exceeded", level=0.5))
+    entry = client.post("/api/v1/machines/lathe-1/replacements", json={"replaced": ["wear"]})
+    assert shown() == ("learning", 1, 0)
+    assert "Still learning" in client.get("/machines/lathe-1").text
+    client.delete(f"/api/v1/work/{entry.json()['id']}")
+    assert shown() == ("exceeded", 0, 1)
+
+
+def test_a_machine_of_which_nothing_is_known_is_not_called_ready(client):
+    client.post("/api/v1/machines", json={"id": "saw"})
+    assert "Nothing to judge it by yet" in client.get("/machines/saw").text
+
+
+def test_the_first_readings_of_a_new_part_do_not_bend_its_fan(client, send):
+    send(status(), drifting(100.0, status="learning", rate=0.5))
+    fan = client.get("/api/v1/machines/lathe-1/chart?parameter=wear").json()["fan"]
+    middles = [path["values"][len(path["values"]) // 2] for path in fan]
+    assert len(middles) == 3 and max(middles) < 0.65
+
+
+def test_the_fleet_page_names_the_least_ready_lines(client, send):
+    send(status(machines=tuple(machine(name, line=name.upper()) for name in "abcde")))
+    send(life(unit="d", status="exceeded"))
+    lines = client.get("/").text.partition("Lines, the least ready")[2]
+    assert re.findall("<span>([A-E])</span>", lines) == ["D", "A", "B"]

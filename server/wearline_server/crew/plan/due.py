@@ -7,15 +7,14 @@ from sqlalchemy import Connection
 
 from wearline.messages import Life
 from wearline.prognosis import best_replacement
+from wearline_server.alerts.replaced import with_new_parts
 from wearline_server.availability.present import load_present_states
 from wearline_server.availability.readiness import is_stale
 from wearline_server.clock import DAY, HOUR, to_datetime
 from wearline_server.crew.families import Scope
 from wearline_server.crew.plan.costs import Costs, Part, costed_as, load_costs
-from wearline_server.crew.replacements import Statement, load_statements
 from wearline_server.fleet.heartbeats import load_agents
 from wearline_server.fleet.machines import Machine, load_machines
-from wearline_server.telemetry.store import Channel
 from wearline_server.wording import calendar_hours
 
 WEEK = 7 * DAY
@@ -63,12 +62,10 @@ def make_plan(connection: Connection, now: int, weeks: int, line: str = "") -> P
     machines = {key: m for key, m in load_machines(connection).items() if line in ("", m.line)}
     agents, costs = load_agents(connection), load_costs(connection)
     states = load_present_states(connection, machines, agents, now)
-    statements = load_statements(connection, machines)
     plan = Plan(until=to_datetime(now + weeks * WEEK), due=[], undated=[], later=0)
-    for machine in machines.values():
+    for machine in with_new_parts(connection, machines).values():
         for name, life in machine.lives.items():
-            in_sight = life.status == "exceeded" or life.rul_p50 is not None
-            if not in_sight or _was_replaced(life, statements[Channel(machine.id, name)]):
+            if life.status != "exceeded" and life.rul_p50 is None:
                 continue
             parameter = machine.parameters[name]
             stale = is_stale(parameter, states[machine.id], agents.get(machine.agent or ""), now)
@@ -83,15 +80,6 @@ def make_plan(connection: Connection, now: int, weeks: int, line: str = "") -> P
                 plan.later += 1
     plan.due.sort(key=lambda part: (not part.exceeded, part.act_by))
     return plan
-
-
-def _was_replaced(life: Life, statements: list[Statement]) -> bool:
-    """The crew has changed the part, and its agent has said nothing since."""
-    return any(
-        life.life_started < each.time and life.time <= each.entered
-        for each in statements
-        if not each.withdrawn
-    )
 
 
 def _date(life: Life, start: int, wear_time: float | None) -> datetime | None:
