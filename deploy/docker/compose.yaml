@@ -1,7 +1,7 @@
 # The server with Mosquitto, InfluxDB and PostgreSQL. In this folder:
 #
 #   ./prepare.sh wear.plant.example                 # passwords and a certificate
-#   docker compose run --rm server user add ada     # the server needs an account to start
+#   docker compose run --rm server user add admin     # the server needs an account to start
 #   docker compose up --detach
 
 x-service: &service
