@@ -6,6 +6,7 @@ The interval is sized by the errors made when each history is forecast from the 
 
 import math
 from collections.abc import Sequence
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ _LIKENESS = np.diag([1 / 0.2, 0, 1 / 0.5, 1 / 0.5, 0, 1 / 0.35])
 """A unit is like its fleet in margin, age, present rate and mean rate."""
 _STAGES_PER_UNIT = 2.5
 """Stages of one unit err together, so no more than this many count."""
+_STAGES_AT_ONCE = 3
+"""Keeps the work arrays of a large fleet small enough for an agent."""
 _USUAL_ERROR = 0.3
 _FINISHED = 0.1
 """A history counts as finished if no more than this share of its life had to be estimated."""
@@ -67,7 +70,7 @@ class FleetModel:
         self.side = lives[signs.index(max(signs, key=signs.count))].side
         """The limit that most of the fleet heads for."""
         self.signs = frozenset(signs)
-        self._room = float(np.median([life.side.margin(life.course.start) for life in lives]))
+        self._room = median(life.side.margin(life.course.start) for life in lives)
         self.first_age = float(min(life.course.stages.age[0] for life in lives))
         starts = [(life.side.margin(life.course.start), life.length) for life in lives]
         self._starts = np.array(starts) / (self._room, 1)
@@ -78,7 +81,7 @@ class FleetModel:
         table = np.concatenate(rows)
         self._features, self._log_lives, self._doubts = table[:, :-2], table[:, -2], table[:, -1]
         last_margins = [own[:, 0].min() * self._room for own in rows]
-        self.least_margin = float(np.quantile(last_margins, 0.25))
+        self.least_margin = _quantile(np.array(last_margins), 0.25)
         """Nearer the limit than this, the histories have little to say."""
         self._calibrate(np.repeat(np.arange(self.units), [len(own) for own in rows]))
 
@@ -100,11 +103,19 @@ class FleetModel:
             float(variance + near @ self._doubts),
         )
 
-    def estimate_when_young(self, margin: float, age: float) -> Estimate:
-        """Before a rate shows: the fleet's whole lives, or what they had left at a worn level."""
+    def estimate_when_young(self, margin: float, age: float) -> Estimate | None:
+        """Before a rate shows: the fleet's whole lives, or what they had left at a worn level.
+
+        None if no history had about this margin at this age or later.
+        """
         starts, lengths = self._starts.T
-        units, looks_new = self.units, margin / self._room > starts.min() - 0.1
+        units = self.units
+        looks_new = margin / self._room > starts.min() - 0.1 and age < lengths.min() / 2
         margins = np.concatenate((starts, self._features[:, 0]))
+        log_ages = np.append(np.full(units, math.log(self.first_age)), self._features[:, 2])
+        older = (math.log(max(age, self.first_age)) - log_ages).clip(0) * _LIKENESS[2, 2]
+        if np.hypot((margins - margin / self._room) * _LIKENESS[0, 0], older).min() > _STRANGE:
+            return None
         log_lives = np.concatenate(
             (np.log(np.maximum(lengths - age, lengths / 10)), self._log_lives)
         )
@@ -166,18 +177,25 @@ class FleetModel:
         """Forecast each history from the others, to weigh the ridges and to size the errors."""
         results, nearest = [], []
         for unit in range(self.units):
-            features = self._features[owners == unit]
-            distances = np.where(owners == unit, np.inf, self._distances(features))
-            results.append(np.array(self._regress(features, distances)))
-            nearest.append(self._distances(features, _LIKENESS)[:, owners != unit].min(axis=1))
+            own = owners == unit
+            for first in range(0, own.sum(), _STAGES_AT_ONCE):
+                features = self._features[own][first : first + _STAGES_AT_ONCE]
+                distances = np.where(own, np.inf, self._distances(features))
+                results.append(np.array(self._regress(features, distances)))
+                nearest.append(self._distances(features, _LIKENESS)[:, ~own].min(axis=1))
         guesses, leverages = np.concatenate(results, axis=2)
         errors = guesses - self._log_lives
         sizes = np.abs(errors).mean(axis=1) + 1e-9
         weights = (sizes.min() / sizes) ** (2 * self.units)
         self._ridge_weights = weights = weights / weights.sum()
         self._errors = np.abs(weights @ errors) / np.sqrt(1 + weights @ leverages / 2)
-        usual = float(np.quantile(np.concatenate(nearest), 0.95))
+        usual = _quantile(np.concatenate(nearest), 0.95)
         self._strange_distance = max(_STRANGE**2, 2 * usual)
+
+
+def _quantile(values: Floats, share: float) -> float:
+    """np.quantile and np.median import numpy.ma, which would cost an agent a megabyte."""
+    return float(np.interp(share, np.linspace(0, 1, len(values)), np.sort(values)))
 
 
 def fit_fleet(courses: Sequence[Course], tolerance: Tolerance) -> FleetModel | None:

@@ -8,7 +8,7 @@ from msgspec import structs
 from wearline.prognosis import shapes
 from wearline.prognosis.buckets import Buckets, Floats
 from wearline.prognosis.cleaning import ordinary_size
-from wearline.prognosis.fleet import Estimate, FleetModel
+from wearline.prognosis.fleet import FleetModel
 from wearline.prognosis.forecast import Forecast
 from wearline.prognosis.laws import (
     CHANCES,
@@ -50,8 +50,13 @@ def make_forecast(
     if exceeded := _if_exceeded(forecast, level, latest, float(np.ptp(record.values)), tolerance):
         return exceeded
     if isinstance(guide, LinearDrift):
-        return _by_design(forecast, outlook, guide, tolerance)
-    return _by_fleet(forecast, level, outlook, guide) if guide else forecast
+        forecast = _by_design(forecast, outlook, guide, tolerance)
+    elif guide:
+        forecast = _by_fleet(forecast, level, outlook, guide)
+    if forecast.status == "stable" and forecast.rul_p50 is not None:
+        # The prior expects wear that the readings have yet to show.
+        return structs.replace(forecast, status="learning")
+    return forecast
 
 
 def _with_law(forecast: Forecast, law: Law, **changes: object) -> Forecast:
@@ -140,7 +145,7 @@ def _by_fleet(
     if drifting and margin < fleet.least_margin / 2:
         return forecast
     if outlook is None or forecast.age < fleet.first_age:
-        estimate: Estimate | None = fleet.estimate_when_young(margin, forecast.age)
+        estimate = fleet.estimate_when_young(margin, forecast.age)
     else:
         estimate = fleet.estimate(Stages.of([outlook.trend]), side)
     if estimate is None or side.sign not in fleet.signs:

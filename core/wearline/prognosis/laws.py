@@ -80,9 +80,9 @@ def _blur() -> NDArray[Any]:
 
 
 _BLUR = _blur()
-_AHEAD, _FUTURES = shapes.AHEAD.astype(np.float32), shapes.FUTURES.astype(np.float32)
+_AHEAD = shapes.AHEAD.astype(np.float32)
 # Without half a grid step of doubt, a sure crossing would snap to the grid.
-_GRID_ERRORS = np.minimum(np.gradient(_FUTURES, axis=2) / 2, _FUTURES / 6)
+_GRID_ERRORS = np.minimum(np.gradient(shapes.FUTURES, axis=2) / 2, shapes.FUTURES / 6)
 
 
 def _blurred(chances: Floats) -> Floats:
@@ -117,7 +117,7 @@ def own_law(trend: Trend, tolerance: Tolerance, *, weight: float, horizon: float
     scale = float(np.abs(columns).max()) or 1.0
     columns /= scale
     travels, level_error, travel_error, walk_error = columns.astype(np.float32)[..., None, None]
-    futures = _FUTURES[fits.shapes]
+    futures = shapes.FUTURES[fits.shapes]
     deviations = np.sqrt(
         (level_error**2 + walk_error**2 * _AHEAD + 1e-20)
         + (travel_error * futures) ** 2
@@ -133,7 +133,19 @@ def own_law(trend: Trend, tolerance: Tolerance, *, weight: float, horizon: float
     futures_odds = shapes.FUTURE_ODDS[fits.shapes] * (1, 1 + (doubt / _BEND_HIDING_DOUBT) ** 2, 1)
     futures_odds /= futures_odds.sum(axis=1, keepdims=True)
     odds = (_shape_weights(trend, tolerance)[:, None] * futures_odds).ravel()
-    return _law(_blurred(weight * odds @ past.reshape(len(odds), -1)), trend.age, horizon)
+    chances = weight * odds @ past.reshape(len(odds), -1)
+    law = _law(_blurred(chances), trend.age, horizon)
+    if len(law.log_lives) <= P95:
+        return law
+    sharp = float(np.interp(0.5, np.maximum.accumulate(chances), _LOG_AHEAD)) + math.log(trend.age)
+    return _recentred(law, sharp, trend.chance_of_slope(0.8, 1.25))
+
+
+def _recentred(blurred: Law, sharp_log_median: float, straightness: float) -> Law:
+    """A line's futures can only steepen, so blurring them would draw its median in. Undo that."""
+    pull = min(max(sharp_log_median - blurred.log_lives[P50], 0), _BLUR_NEAR) * straightness
+    shifts = np.interp(np.arange(len(blurred.log_lives)), (P05, P50, P95), (0, pull, 0))
+    return blurred._replace(log_lives=np.maximum.accumulate(blurred.log_lives + shifts))
 
 
 def _shape_weights(trend: Trend, tolerance: Tolerance) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wearline.prognosis.buckets import Buckets
-from wearline.prognosis.cleaning import Cleaned, clean
+from wearline.prognosis.cleaning import Cleaned, clean, ordinary_size
 from wearline.prognosis.evidence import drift_chance
 from wearline.prognosis.forecast import Phase
 from wearline.prognosis.laws import Law, Side, own_law, side_ahead, sides
@@ -18,6 +18,8 @@ _CONVINCING = 0.7
 _SETTLING_SHARE = 0.2513
 """The first share of the age, which is left out when wear has been slowing."""
 _LONG_CALM = 0.85
+_CLEAR_TURN = 6.0
+"""Both legs of a turn must be this many times the ordinary roughness, and a tenth of the range."""
 _RUN_IN_MARGIN = 0.2
 """The share of the room that must be left for slowing wear to count as run-in."""
 
@@ -55,8 +57,10 @@ def own_outlook(record: Buckets, tolerance: Tolerance) -> Outlook:
 
 
 def _telling_part(record: Buckets, cleaned: Buckets, trend: Trend) -> Buckets | None:
-    """The end of the record, if a run-in or a long calm before a sharp knee would mislead."""
-    if _is_slowing(trend):
+    """The end of the record, if a turn, a run-in or a long calm before a knee would mislead."""
+    if turn := _turning_share(cleaned):
+        since = turn
+    elif _is_slowing(trend):
         since = _SETTLING_SHARE
     elif (calm := _calm_share(cleaned)) > _LONG_CALM:
         since = 1 - 3 * (1 - calm)
@@ -64,6 +68,23 @@ def _telling_part(record: Buckets, cleaned: Buckets, trend: Trend) -> Buckets | 
         return None
     later = record.select(record.shares > since)
     return later if len(later.times) >= 5 else None
+
+
+def _turning_share(buckets: Buckets) -> float:
+    """The share of the age at which the parameter turned back, as after bedding in; or 0."""
+    values = buckets.values
+    lowest, highest = values.argmin(), values.argmax()
+
+    def is_turn(extreme: float) -> bool:
+        leg = min(abs(values[0] - extreme), abs(values[-1] - extreme))
+        wide = leg > (values[highest] - values[lowest]) / 10
+        return bool(wide and leg > _CLEAR_TURN * ordinary_size(np.abs(np.diff(values, 2))))
+
+    turns = [
+        float(buckets.shares[extreme]) for extreme in (lowest, highest) if is_turn(values[extreme])
+    ]
+    # Two turns are a cycle, and a short last leg may be the start of one, or a passing recovery.
+    return turns[0] if len(turns) == 1 and turns[0] < 0.55 else 0.0
 
 
 def _calm_share(buckets: Buckets) -> float:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Annotated, Self
+from weakref import WeakValueDictionary
 
 import msgspec
 import numpy as np
@@ -120,13 +121,21 @@ class Prior:
         return cls(stored)
 
 
+_FLEETS_IN_USE: WeakValueDictionary[tuple[Prior, Tolerance], FleetModel] = WeakValueDictionary()
+"""Trackers share a model however many priors take turns, and the last one to let go frees it."""
+
+
 @lru_cache(maxsize=4)
 def guide_for(prior: Prior, tolerance: Tolerance) -> FleetModel | LinearDrift | None:
     """What the prior says of these limits; None if its histories come nowhere near them."""
     if prior.design:
         return prior.design
+    if fleet := _FLEETS_IN_USE.get((prior, tolerance)):
+        return fleet
     stored = msgspec.json.decode(prior.to_json(), type=_StoredPrior)
-    return fit_fleet([history.course() for history in stored.histories], tolerance)
+    if fleet := fit_fleet([history.course() for history in stored.histories], tolerance):
+        _FLEETS_IN_USE[prior, tolerance] = fleet
+    return fleet
 
 
 def learn_prior(histories: Iterable[History], tolerance: Tolerance) -> Prior:

@@ -10,6 +10,7 @@ All tables here are fixed, so a forecast only has to weigh them.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wearline.prognosis.buckets import Floats
 
@@ -65,7 +66,7 @@ def _log_odds() -> Floats:
     return np.log(odds)
 
 
-def _futures() -> tuple[Floats, Floats]:
+def _futures() -> tuple[NDArray[np.float32], Floats]:
     """The further rise by shape, future and time ahead; and the odds by shape and future.
 
     In the first future the shape goes on, though a falling rate all but levels off. In the second
@@ -89,7 +90,7 @@ def _futures() -> tuple[Floats, Floats]:
     steepening = np.where(_quickening, _STEEPENING_ODDS, _ONSET_ODDS)
     passing = np.where(_slowing, _RECOVERY_ODDS * (1 - SLOPES), _PASSING_ODDS)
     odds = [(1 - steepening) * (1 - passing), steepening * (1 - passing), passing]
-    return np.stack([goes_on, steepens, passes], axis=1), np.stack(odds, axis=1)
+    return np.stack([goes_on, steepens, passes], axis=1, dtype=np.float32), np.stack(odds, axis=1)
 
 
 LOG_ODDS = _log_odds()

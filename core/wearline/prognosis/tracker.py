@@ -95,13 +95,9 @@ class Tracker:
 
     def forecast(self) -> Forecast:
         """Asking changes no later answer."""
-        if self.prior and self._guided_by != (self.prior, self.tolerance):
-            self._guided_by = self.prior, self.tolerance
-            self._guide = guide_for(self.prior, self.tolerance)
         record = self._record()
         latest = record.values[len(self._buckets.times) :]
-        guide = self._guide if self.prior else None
-        return make_forecast(_condensed(record), latest, self.tolerance, guide)
+        return make_forecast(_condensed(record), latest, self.tolerance, self._present_guide())
 
     def history(self) -> History:
         """The present life, in at most about 150 points."""
@@ -151,6 +147,12 @@ class Tracker:
             tracker._next_look = state.watch.next_look
         return tracker
 
+    def _present_guide(self) -> FleetModel | LinearDrift | None:
+        if self.prior and self._guided_by != (self.prior, self.tolerance):
+            self._guided_by = self.prior, self.tolerance
+            self._guide = guide_for(self.prior, self.tolerance)
+        return self._guide if self.prior else None
+
     def _record(self) -> Buckets:
         loose = Buckets.single(np.array(self._times), without_spikes(np.array(self._values)))
         return self._buckets.then(loose)
@@ -179,7 +181,10 @@ class Tracker:
     def _check_renewal(self) -> None:
         settled = self._watch.settled_until
         after = -math.inf if settled is None else settled
-        changed = find_renewal(self._record(), self.tolerance, after)
+        record = self._record()
+        first = record.select(slice(1))
+        when_new = make_forecast(first, first.values, self.tolerance, self._present_guide())
+        changed = find_renewal(record, self.tolerance, after, when_new.rul_p50 or 0.0)
         if changed is not None:
             self._end_life(changed, recognised=True)
 

@@ -15,8 +15,9 @@ _WALK_SHARES = np.array([1e-4, 0.01, 0.05, 0.2, 0.5, 0.8, 0.97])[:, None]
 _WALK_LOG_ODDS = np.log([0.4, 0.22, 0.14, 0.1, 0.07, 0.04, 0.03])[:, None]
 _LEAST_NOISE = 0.06
 """Of the range. A made-up misfit keeps readings that happen to align from seeming sure."""
-_SMOOTH_FREEDOM = 12
-"""However densely a smooth path is sampled, it counts as this many independent steps."""
+_SMOOTH_FREEDOM, _KINKED_FREEDOM = 12, 4
+"""However densely a noiseless path is sampled, it counts as this many independent steps: the first
+if a shape fits it exactly, the second if it swings about the best one."""
 _NEGLIGIBLE_WEIGHT = 2e-3
 
 
@@ -147,13 +148,14 @@ def _fit_shapes(cleaned: Cleaned) -> Fits:
     kept = (by_shape > _NEGLIGIBLE_WEIGHT * by_shape.sum()).nonzero()[0]
 
     # Smooth residuals and a small misfit are the very signs of a walk, so neither is discounted.
-    by_split = (solved.log_volumes - freedom * np.log(solved.misfits + floor / 20)) / 2 + log_odds
+    seen_misfits = solved.misfits + floor / 20
+    by_split = (solved.log_volumes - freedom * np.log(seen_misfits)) / 2 + log_odds
     by_split = np.exp(by_split - by_split.max(axis=0))
     noise, travels = misfits / freedom * persistence * scale**2, solved.travels * scale
     doubtful_noise = noise * (freedom + 2) / freedom
     columns = [
         solved.level_offsets * scale,
-        noise * solved.level_variances,
+        noise * seen_misfits / misfits * solved.level_variances,
         travels,
         travels**2 + doubtful_noise * solved.travel_variances,
         doubtful_noise * _WALK_SHARES * per_age,
@@ -179,5 +181,5 @@ def _persistence(residuals: Floats, made_up: float) -> float:
     correlation = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300))
     independent = max(min((1 - correlation) / (1 + correlation + 1e-9), 1), 0) * (1 - made_up)
     steps = len(residuals)
-    least = min(_SMOOTH_FREEDOM, steps)
+    least = min(_KINKED_FREEDOM + made_up * (_SMOOTH_FREEDOM - _KINKED_FREEDOM), steps)
     return steps / (least + independent * (steps - least))

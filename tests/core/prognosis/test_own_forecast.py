@@ -24,8 +24,28 @@ def test_steady_drift_gives_its_level_rate_and_life():
     assert forecast.rul_p50 == pytest.approx(400, rel=0.1)
 
 
-def test_a_clean_line_is_believed_early_in_life():
-    assert forecast_after(wear(share=0.1, deviation=0)).rul_p50 == pytest.approx(900, rel=0.15)
+@pytest.mark.parametrize("share", [0.01, 0.1, 0.5, 0.995])
+@pytest.mark.parametrize("count", [10, 1000])
+def test_an_exact_line_gives_its_life_at_any_age(share, count):
+    forecast = forecast_after(wear(share=share, count=count, deviation=0))
+    assert forecast.rul_p50 == pytest.approx(1000 * (1 - share), rel=0.04)
+
+
+def test_an_exact_line_just_short_of_its_limit_has_a_safe_life_left():
+    assert forecast_after(wear(share=0.995, count=10, deviation=0)).rul_p05 > 2
+
+
+@pytest.mark.parametrize("hour", [450, 650, 950])
+def test_wear_after_a_fall_while_bedding_in_is_forecast_at_its_own_rate(hour):
+    forecast = forecast_of(*until(hour, 20 + 0.1 * abs(HOURS - 200) + NOISE))
+    assert forecast.rul_p50 == pytest.approx(1000 - hour, rel=0.1)
+
+
+def test_a_parameter_that_turned_back_heads_for_the_other_limit():
+    values = np.interp(HOURS, (0, 300, 800), (20, 80, 0)) + NOISE
+    forecast = forecast_of(*until(600, values), Tolerance(upper=100, lower=0))
+    assert forecast.limit == 0
+    assert forecast.rul_p50 == pytest.approx(200, rel=0.1)
 
 
 @pytest.mark.parametrize("shape", ["square", "exponential"])
@@ -151,6 +171,16 @@ def test_units_and_mirroring_change_nothing(per_hour, gain, zero, learned):
 def test_sampling_a_hundred_times_as_densely_hardly_moves_the_median(shape, share, count):
     sparse, dense = (wear(shape, share=share, count=n, deviation=0) for n in (count, 100 * count))
     assert forecast_after(dense).rul_p50 == pytest.approx(forecast_after(sparse).rul_p50, rel=0.15)
+
+
+def test_random_wear_gives_about_the_same_median_from_every_hundredth_reading():
+    random, hours, changes = np.random.default_rng(0), np.arange(3001), []
+    for _ in range(20):
+        values = np.cumsum(random.gamma(0.03, 0.6, len(hours)))
+        sparse, dense = (forecast_of(hours[::n], values[::n]).rul_p50 for n in (100, 1))
+        changes.append(abs(dense / sparse - 1))
+    assert np.median(changes) < 0.05
+    assert np.mean(np.array(changes) < 0.15) >= 0.9
 
 
 def test_intervals_are_honest_for_wear_that_comes_in_random_amounts():

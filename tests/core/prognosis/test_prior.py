@@ -7,6 +7,7 @@ from tests.support.requirements import PROJECT
 from tests.support.wear_paths import LIMIT, feed, fleet, forecast_after, lives, noise, wear
 from wearline.errors import InputError, NewerFormatError
 from wearline.prognosis import History, Prior, Tolerance, Tracker, learn_prior
+from wearline.prognosis.prior import guide_for
 
 DESIGN = {"start_mean": 0, "start_deviation": 2, "rate_mean": 0.12, "rate_deviation": 0.03}
 HALF_WORN = wear("square", share=0.5, seed=99)
@@ -49,6 +50,14 @@ def test_a_new_part_is_given_the_life_of_its_fleet(prior):
     forecast = forecast_after(History((0.0,), (0.3,)), prior=prior)
     assert forecast.status == "learning"
     assert forecast.rul_p50 == pytest.approx(1000, rel=0.1)
+
+
+def test_a_part_that_is_expected_to_wear_out_is_not_called_stable(prior):
+    young = History(tuple(range(30)), tuple(noise(30, 0.5)))
+    assert forecast_after(young).status == "stable"
+    for guide in (prior, Prior.from_design(**DESIGN)):
+        forecast = forecast_after(young, prior=guide)
+        assert (forecast.status, forecast.used_prior) == ("learning", True)
 
 
 def test_the_life_runs_out_with_the_margin(prior):
@@ -96,6 +105,8 @@ def test_a_prior_is_left_aside_for_a_limit_that_its_fleet_moved_away_from(prior)
 UNLIKE = {
     "fast": wear("square", life=120, share=0.6),
     "slow": wear("square", life=9000, share=0.5),
+    "two readings, long past the fleet's lives": History((0, 5000), (0, 10)),
+    "far from where the fleet starts": History(tuple(range(20)), (-500,) * 20),
     "flat": History(tuple(range(0, 2000, 10)), tuple(noise(200, 0.5))),
 }
 
@@ -105,6 +116,13 @@ def test_a_unit_unlike_its_fleet_is_flagged_and_follows_its_own_trend(prior, uni
     forecast = forecast_after(unit, prior=prior)
     assert (forecast.unlike_fleet, forecast.used_prior) == (True, False)
     assert lives(forecast) == lives(forecast_after(unit))
+
+
+def test_trackers_share_a_fleet_model_however_many_priors_take_turns():
+    priors = [learn_prior(fleet(units=2, seed=seed), LIMIT) for seed in range(6)]
+    models = [guide_for(prior, LIMIT) for prior in priors]
+    for prior, model in zip(priors, models, strict=True):
+        assert guide_for(Prior.from_json(prior.to_json()), LIMIT) is model
 
 
 def test_a_large_fleet_makes_a_small_prior():

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from tests.support.requirements import PROJECT
-from tests.support.wear_paths import LIMIT, feed, forecast_of, noise
+from tests.support.wear_paths import LIMIT, SHAPES, feed, forecast_of, noise
 from wearline.errors import InputError, NewerFormatError
-from wearline.prognosis import Tolerance, Tracker
+from wearline.prognosis import Prior, Tolerance, Tracker
 
 HOURS = np.arange(0, 1000, 0.5)
 NOISE = noise(len(HOURS), 0.5)
@@ -96,10 +96,28 @@ def test_a_denied_change_is_not_recognised_again():
     assert feed(tracker, HOURS[640:900], SAW[640:900]).take_ended_lives() == []
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_change_is_recognised_after_wear_of_any_shape(shape):
+    values = 100 * SHAPES[shape](HOURS % 700 / 1000) + NOISE
+    (ended,) = feed(Tracker(LIMIT), HOURS, values).take_ended_lives()
+    assert ended.end == pytest.approx(700, abs=2)
+
+
+def test_a_prior_tells_a_daily_sawtooth_from_part_changes():
+    prior = Prior.from_design(start_mean=0, start_deviation=2, rate_mean=0.1, rate_deviation=0.02)
+    daily, worn_out = (
+        feed(Tracker(LIMIT, prior), HOURS, rate * (HOURS % 24) + NOISE).take_ended_lives()
+        for rate in (2, 4)
+    )
+    assert (len(daily), len(worn_out)) == (0, 41)
+
+
 NO_CHANGE = {
     "a wide daily cycle": 50 + 35 * np.sin(2 * np.pi * HOURS / 24),
     "changes of load": 30 + 50 * (HOURS // 40 % 2),
     "cold starts": 70 + 0.02 * HOURS - 50 * np.exp(-(HOURS % 100) / 3),
+    "a warm-up that takes all day": 20 - 60 * np.expm1(-(HOURS % 24) / 6),
+    "a slow climb and a quick fall": np.interp(HOURS % 24, (0, 19, 24), (20, 70, 20)),
     "a short drop-out": 0.08 * HOURS * (abs(HOURS - 800) > 1),
     "a small recovery": 0.08 * HOURS - 15 * (HOURS > 800),
 }
@@ -144,3 +162,17 @@ def test_newer_or_damaged_state_is_refused():
 def test_the_forecaster_does_not_import_scipy():
     code = "import sys, wearline.prognosis; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_following_a_part_with_a_prior_does_not_import_masked_arrays():
+    code = f"""
+import sys
+from wearline.prognosis import Prior, Tolerance, Tracker
+data = open({str(PROJECT / "tests/fixtures/formats/prior-v1.json")!r}, "rb").read()
+tracker = Tracker(Tolerance(upper=100), Prior.from_json(data))
+for hour in range(1500):
+    tracker.add(hour, (hour % 950) ** 2 / 10_000)
+assert tracker.take_ended_lives() and tracker.forecast().used_prior
+assert "numpy.ma" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
