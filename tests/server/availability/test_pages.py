@@ -47,6 +47,7 @@ def test_an_admin_sets_up_the_plant_and_reads_its_figures(page, url):  # noqa: F
     for day in ("Sat", "Sun"):
         page.get_by_label(day, exact=True).first.check()
     page.locator("#calendar").get_by_role("button", name="Save").click()
+    expect(page.locator("html")).to_have_attribute("data-zone", "Asia/Tokyo")
     expect(page.locator("#toast")).to_have_text("Saved.")
     expect(page.get_by_label("Ends").first).to_have_value("14:00")
 

@@ -29,6 +29,10 @@ function toast(text, tone = "") {
   toastTimer = setTimeout(() => toastBox.replaceChildren(), tone ? 10_000 : 4000);
 }
 
+// Some changes, such as a new time zone, reload the page, which must not swallow their "Saved."
+addEventListener("pagehide", () => sessionStorage.setItem("toast", toastBox.matches(".critical") ? "" : toastBox.textContent));
+if (performance.getEntriesByType("navigation")[0]?.type === "reload") toast(sessionStorage.getItem("toast"));
+
 function send({ api, upload }, values) {
   const [method, template] = api.split(/ (.*)/);
   const path = template.replace(PLACEHOLDER, (_, name) => {
