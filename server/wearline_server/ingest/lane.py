@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
@@ -12,6 +13,8 @@ from wearline_server.services import Services
 QUEUE_BYTES = 32_000_000
 GROUP_BYTES = 1_000_000
 LONGEST_PAUSE_S = 5.0
+GATHERING_S = 0.03
+"""The least time from one group to the next, or a steady trickle would commit one by one."""
 _OVERHEAD_BYTES = 300
 
 log = logging.getLogger(__name__)
@@ -52,9 +55,10 @@ class Lane:
 
     def _work(self) -> None:
         while group := self._next_group():
-            pause_s = 0.1
+            started, pause_s = time.monotonic(), 0.1
             while not self._try_to_store(group) and not self._stopping.wait(pause_s):
                 pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
+            self._stopping.wait(started + GATHERING_S - time.monotonic())
 
     def _next_group(self) -> list[Incoming]:
         with self._changed:
