@@ -25,8 +25,9 @@ from wearline_cli.output import print_table
 BUSY_AGENTS, WINDOW = 100, 4
 LOADS = ((1500, 30), (150, 150), (15, 400))
 """Readings in a batch, and batches from each agent. An agent sends a batch every 5 s."""
-FLEET, COMMIT_S, FLEET_RUN_S, PROBED_SHARE = 1000, 5, 60, 0.05
-DEADLINE_S = 300
+FLEET, COMMIT_S, FLEET_RUN_S, PROBED_SHARE = 1000, 5, 90, 0.02
+LOOK_EVERY_S = 0.25
+DEADLINE_S = 120
 
 
 class Forwarder(Process):
@@ -90,7 +91,8 @@ def delay_to_api(http: httpx.Client, agent: SimulatedAgent, number: int, publish
         values += [each["forecast"]["level"] for each in shown if each["forecast"]]
         return sum((value or 0) >= number for value in values) == 2 * len(PARAMETERS)
 
-    wait_until(is_shown, "the API", timeout=DEADLINE_S, interval=0.1)
+    time.sleep(LOOK_EVERY_S)
+    wait_until(is_shown, "the API", timeout=DEADLINE_S, interval=LOOK_EVERY_S)
     return time.monotonic() - published
 
 

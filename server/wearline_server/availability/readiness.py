@@ -7,7 +7,7 @@ from functools import cache, cached_property, partial
 from heapq import nsmallest
 from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
 
 from wearline.availability import (
     UP,
@@ -18,7 +18,6 @@ from wearline.availability import (
     fleet_outlook,
     forecast_readiness,
     line_outlook,
-    pool,
     sudden_rates,
 )
 from wearline.messages import Life
@@ -32,6 +31,7 @@ from wearline_server.availability.timelines import nanoseconds
 from wearline_server.clock import DAY, HOUR, SECOND
 from wearline_server.fleet.heartbeats import Agent, load_agents
 from wearline_server.fleet.machines import Machine, Parameter
+from wearline_server.fleet.tables import machines as machines_table
 from wearline_server.wording import calendar_hours, duration
 
 _USUAL_SHIFT_H, _WEEK_H = 8, 168
@@ -138,14 +138,14 @@ def load_outlook(
     mission: Mission,
     now: int,
 ) -> Outlook:
-    """Pass the whole fleet even to ask about one machine: its rate leans on its model's."""
+    """Of these machines, which need not be the whole fleet."""
+    recorded = past_years.select().where(past_years.c.machine.in_(machines))
     years = {
         machine: Totals(**dict(zip(HOURS, hours, strict=True)), failures=sudden)
-        for machine, *hours, sudden in connection.execute(past_years.select()).all()
-        if machine in machines
+        for machine, *hours, sudden in connection.execute(recorded).all()
     }
-    judge = _Judge(load_plant(connection), mission, _share_up(pool(years.values()), 1.0), now)
-    rates = _sudden_rates(machines, years)
+    judge = _Judge(load_plant(connection), mission, _share_up(_fleet_year(connection), 1.0), now)
+    rates = _sudden_rates(connection, machines)
     found = {
         name: judge.outlook(
             machine,
@@ -169,22 +169,36 @@ def look_ahead(
     choice: Literal["shift", "week"] | float,
     now: int,
 ) -> Outlook:
-    """`load_outlook` for a caller that has only the fleet's machines at hand."""
+    """`load_outlook` for a caller that has only the machines at hand."""
     machines, agents = with_new_parts(connection, machines), load_agents(connection)
     states = load_present_states(connection, machines, agents, now)
     mission = choose_mission(load_plant(connection), choice, now)
     return load_outlook(connection, machines, agents, states, mission, now)
 
 
-def _sudden_rates(machines: Mapping[str, Machine], years: Mapping[str, Totals]) -> dict[str, float]:
+def _fleet_year(connection: Connection) -> Totals:
+    sums = select(*(func.coalesce(func.sum(past_years.c[name]), 0.0) for name in HOURS))
+    hours = connection.execute(sums.join(machines_table).filter_by(archived=False)).one()
+    return Totals(**dict(zip(HOURS, hours, strict=True)))
+
+
+def _sudden_rates(connection: Connection, machines: Mapping[str, Machine]) -> dict[str, float]:
+    """Each leans on the record of its whole model, even if it is archived itself."""
+    listed, year = machines_table.c, past_years.c
+    archived = [name for name, machine in machines.items() if machine.archived]
+    peers = (
+        select(listed.model, listed.id, year.sudden_failures, year.running_h)
+        .outerjoin(past_years)
+        .where(listed.model.in_({machine.model for machine in machines.values()}))
+        .where(~listed.archived | listed.id.in_(archived))
+    )
     models = defaultdict(list)
-    for name, machine in machines.items():
-        models[machine.model].append(name)
+    for model, name, failures, running_h in connection.execute(peers).all():
+        models[model].append((name, failures or 0, running_h or 0.0))
     rates: dict[str, float] = {}
-    for names in models.values():
-        own = [years.get(name, _NO_RECORD) for name in names]
-        estimates = sudden_rates([year.failures for year in own], [year.running_h for year in own])
-        rates.update(zip(names, estimates, strict=True))
+    for members in models.values():
+        names, counts, hours = zip(*members, strict=True)
+        rates.update(zip(names, sudden_rates(counts, hours), strict=True))
     return rates
 
 

@@ -39,7 +39,7 @@ def show_fleet(server: Server, _: Viewer) -> FleetView:
 def show_machine(machine_id: Name, server: Server, _: Viewer) -> MachineView:
     with server.database.reading() as connection:
         machine = load_machine(connection, machine_id)
-        return Survey.around(connection, machine, time.time_ns()).view(machine_id)
+        return Survey(connection, {machine_id: machine}, time.time_ns()).view(machine_id)
 
 
 @router.get("/machines/{machine_id}/readings.csv", response_class=CsvResponse)

@@ -14,6 +14,7 @@ from wearline.messages import Life
 from wearline.tables import natural_order
 from wearline_server.access.handout import broker_url
 from wearline_server.access.rules import Viewer
+from wearline_server.alerts.replaced import with_new_parts
 from wearline_server.availability.strips import load_strip
 from wearline_server.availability.timelines import Period
 from wearline_server.clock import DAY, HOUR, to_datetime
@@ -102,11 +103,13 @@ def machine_page(
     strip_period = Period(now - _LOOKING_BACK.get(chosen, _USUAL_STRIP), now)
     with server.database.reading() as connection:
         machine = load_machine(connection, machine_id)
-        survey = Survey.around(connection, machine, now)
+        survey = Survey(connection, {machine_id: machine}, now)
         recent = recent_figures(connection, [machine_id], now)
         crew = load_panel(connection, machine)
         strip = load_strip(connection, machine_id, strip_period)
-        laws = load_life_laws(connection, survey.machines, only=machine)
+        laws = load_life_laws(
+            connection, with_new_parts(connection, load_machines(connection)), only=machine
+        )
     view = survey.view(machine_id)
     # A new part is the least urgent, but whoever has just fitted it looks for it where it was.
     new_parts = crew.replaced_since(now - _JUST_REPLACED)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from operator import attrgetter
-from typing import Literal, Self
+from typing import Literal
 
 from msgspec.structs import asdict
 from sqlalchemy import Connection
@@ -26,7 +26,7 @@ from wearline_server.dashboard.views import (
     ParameterView,
 )
 from wearline_server.fleet.heartbeats import load_agents
-from wearline_server.fleet.machines import Machine, load_machines
+from wearline_server.fleet.machines import Machine
 from wearline_server.wording import calendar_hours, life_left
 
 MissionChoice = Literal["shift", "week"]
@@ -34,7 +34,7 @@ RECENT_DAYS = 30
 
 
 class Survey:
-    """The fleet at one moment, read in a few queries however many machines there are."""
+    """Some machines at one moment, read in a few queries however many there are."""
 
     def __init__(
         self,
@@ -45,17 +45,14 @@ class Survey:
     ) -> None:
         machines = with_new_parts(connection, machines)
         self.machines, self.now = machines, now
-        self.agents = load_agents(connection)
+        self.agents = load_agents(
+            connection, {each.agent for each in machines.values() if each.agent}
+        )
         self.alerts = active_alerts_by_machine(connection)
         self.states = load_present_states(connection, machines, self.agents, now)
         ahead = choose_mission(load_plant(connection), mission, now)
         self.outlook = load_outlook(connection, machines, self.agents, self.states, ahead, now)
         self._lead_times = load_lead_times(connection)
-
-    @classmethod
-    def around(cls, connection: Connection, machine: Machine, now: int) -> Self:
-        """One machine's readiness leans on its fleet's record, even if it is archived."""
-        return cls(connection, load_machines(connection) | {machine.id: machine}, now)
 
     def by_urgency(self) -> list[Standing]:
         return sorted(map(self._standing, self.machines.values()), key=attrgetter("urgency"))
