@@ -226,10 +226,16 @@ def test_a_whole_first_line_is_kept_in_its_place(count):
     assert [values["hours"] for values in stream.values] == list(range(count))
 
 
-def test_a_slow_devices_first_line_waits_for_its_second():
-    stream = Stream().feed(b"hours=1,wear=1\n").feed(b"", at=59)
-    assert not stream.frames
-    assert [f.monotonic for f in stream.feed(b"hours=2,wear=1\n", at=60).frames] == [0, 60]
+def test_only_the_first_field_of_a_slow_devices_first_line_waits_for_its_second():
+    stream = Stream().feed(b"hours=1,wear=1\n").feed(b"", at=HOLD_S).feed(b"", at=59)
+    assert stream.values == [{"wear": 1}]
+    stream.feed(b"hours=2,wear=3\n", at=60)
+    assert stream.values == [{"wear": 1}, {"hours": 1}, {"hours": 2, "wear": 3}]
+    assert [frame.monotonic for frame in stream.frames] == [0, 0, 60]
+
+
+def test_closing_keeps_the_fields_of_a_lone_line_that_no_cut_can_have_changed():
+    assert Stream().feed(b"temp=50,wear=1\n").close().values == [{"wear": 1}]
 
 
 def test_a_lone_first_line_is_kept_only_if_it_came_after_silence():

@@ -65,6 +65,18 @@ def test_the_tail_at_opening_is_dropped_and_counted(board):
     assert listener.status().bad_frames == 1
 
 
+def test_lines_that_wait_in_a_terminal_left_in_cooked_mode_are_read_once():
+    board, terminal = os.openpty()
+    try:
+        os.write(board, numbered(range(100)))
+        with Listener(os.ttyname(terminal)) as listener:
+            listener.wait_for("hours", 100)
+    finally:
+        os.close(board)
+        os.close(terminal)
+    assert listener.values("hours") == list(range(100))
+
+
 def test_stopping_delivers_what_was_held(board):
     board.write(numbered([1, 2]))
     with Listener(board.path) as listener:

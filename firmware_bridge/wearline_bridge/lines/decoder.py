@@ -1,5 +1,6 @@
 """Bytes in, frames out, for one opening of a port. No I/O and no clock."""
 
+import math
 from collections.abc import Callable
 
 from wearline_bridge.config import Checksum
@@ -59,7 +60,7 @@ class LineDecoder:
             self._at_first_line = False
         if self._first and self._first.is_decided(now):
             frames += self._release()
-        return frames
+        return frames + self._sure_fields(now)
 
     def start_line(self) -> None:
         """The next byte is known to begin a line."""
@@ -70,7 +71,7 @@ class LineDecoder:
 
     def close(self) -> list[Frame]:
         self.start_line()
-        return self._release()
+        return self._sure_fields(math.inf) + self._release()
 
     def _read(self, line: bytes, now: float, frames: list[Frame]) -> None:
         text = line_text(line, self._checksum)
@@ -95,6 +96,9 @@ class LineDecoder:
         # One tail in 256 would pass an XOR checksum.
         has_crc = self._checksum != "none" and checksum_of(line) == "crc16"
         return has_crc or (self._format is named_fields and is_json(text))
+
+    def _sure_fields(self, now: float) -> list[Frame]:
+        return self._first.take_sure_fields(now) if self._first else []
 
     def _release(self) -> list[Frame]:
         first, self._first = self._first, None
