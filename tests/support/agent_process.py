@@ -2,15 +2,17 @@
 
 import json
 import random
-from contextlib import contextmanager
+import time
+from contextlib import closing, contextmanager
 
 from paho.mqtt import client as mqtt
 
 from tests.support.processes import WEARLINE, Process
 from tests.support.waiting import wait_until
 from wearline.errors import WearlineError
-from wearline.messages import encode
+from wearline.messages import Batch, Series, encode
 from wearline.topics import topic
+from wearline_agent.spool import Spool
 from wearline_agent.status import ask_status
 from wearline_bridge import PseudoTerminal
 
@@ -81,6 +83,19 @@ class AgentProcess(Process):
         """Send, and wait until the agent has taken the last line."""
         self.send(hours)
         self.wait_for(lambda status: status.machines[0].wear_time == hours[-1], "the last line")
+
+    def fill_spool(self, machine, count):
+        """Before the first start: the values 0, 1, 2 and so on, each in a batch of its own."""
+        began = time.time_ns() - 10**15
+        self.data.mkdir()
+        with closing(Spool(self.data, 500e6)) as spool:
+            for n in range(count):
+                series = Series(machine, "wear", [began + n * 5 * 10**9], [n])
+                spool.add(Batch(stream="-", seq=0, series=(series,)), 0)
+            assert spool.commit([])
+
+    def wait_for_empty_spool(self):
+        wait_until(lambda: self.status().backlog == 0, "the backlog", timeout=360, interval=0.3)
 
     def __exit__(self, *error):
         super().__exit__(*error)

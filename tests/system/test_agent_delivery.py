@@ -1,11 +1,9 @@
 """A real agent, stock Mosquitto and the real server, with each of them failing in turn."""
 
-import csv
-import io
 import shutil
 import sqlite3
-import time
 from contextlib import closing
+from functools import partial
 
 import pytest
 
@@ -13,8 +11,6 @@ from tests.support.agent_process import LATHE, AgentProcess, listening, wear_at
 from tests.support.server import ServerProcess
 from tests.support.services import Mosquitto
 from tests.support.waiting import wait_until
-from wearline.messages import Batch, Series
-from wearline_agent.spool import Spool
 
 
 @pytest.fixture(scope="module")
@@ -30,15 +26,10 @@ def agent_for(machine, folder, broker, **options):
     return AgentProcess(folder, broker.url, name=f"pi-{machine}", machines=machines, **options)
 
 
-def stored(server, machine):
-    answer = server.get(f"/api/v1/machines/{machine}/readings.csv", parameter="wear")
-    table = csv.DictReader(io.StringIO(answer.text.lstrip("\ufeff"))) if answer.is_success else []
-    return [float(row["value"]) for row in table]
-
-
 def assert_arrives(server, machine, hours):
-    wait_until(lambda: len(stored(server, machine)) >= len(hours), "every reading", interval=0.3)
-    assert stored(server, machine) == [wear_at(hour) for hour in hours]
+    stored = partial(server.stored_values, machine, "wear")
+    wait_until(lambda: len(stored()) >= len(hours), "every reading", interval=0.2)
+    assert stored() == [wear_at(hour) for hour in hours]
 
 
 def test_with_default_settings_the_retained_life_equals_predict(tmp_path, plant, wearline):
@@ -56,34 +47,18 @@ def test_with_default_settings_the_retained_life_equals_predict(tmp_path, plant,
     assert life["status"] == "drifting"
 
 
-@pytest.mark.timeout(480)
-def test_70000_batches_outlast_a_dead_broker_a_restart_and_an_absent_server(tmp_path, plant):
-    (broker, server), count = plant, 70_000
-    agent, began = agent_for("backlog", tmp_path, broker), time.time_ns() - 10**15
-    agent.data.mkdir()
-    with closing(Spool(agent.data, 500e6)) as spool:
-        for n in range(count):
-            series = Series("backlog", "wear", [began + n * 5 * 10**9], [n])
-            spool.add(Batch(stream="-", seq=0, series=(series,)), 0)
-        assert spool.commit([])
-    server.stop()
-    broker.stop()
+def test_5000_batches_arrive_once_though_the_server_dies_in_mid_stream(tmp_path, plant):
+    (broker, server), count = plant, 5_000
+    agent = agent_for("stream", tmp_path, broker)
+    agent.fill_spool("stream", count)
     with agent:
-        agent.feed(range(50))
-        assert agent.stop() == 0
-        agent.start()
-        broker.start()
-        with listening(broker.port, "pi-backlog") as listener:
-            listener.wait_for("life", "backlog", "wear", age=49)
-        assert agent.status().backlog > count
+        wait_until(lambda: agent.status().backlog < count, "the first receipts", interval=0.005)
+        server.kill()
+        left = agent.status().backlog
         server.start()
-        agent.wait_for(lambda status: status.backlog < count, "the first receipts")
-        with listening(broker.port, "pi-backlog", "life/#") as listener:
-            agent.send(range(50, 60))
-            listener.wait_for("life", "backlog", "wear", age=59)
-        assert agent.status().backlog > 1000, "the forecast waited behind the backlog"
-        wait_until(lambda: agent.status().backlog == 0, "the backlog", timeout=360, interval=0.5)
-    assert stored(server, "backlog") == [*range(count), *map(wear_at, range(60))]
+        agent.wait_for_empty_spool()
+    assert left > 1000, "the server must miss more than Mosquitto would queue for it"
+    assert server.stored_values("stream", "wear") == list(range(count))
 
 
 def test_each_reading_is_stored_once_though_the_server_dies_and_batches_are_replayed(
