@@ -38,12 +38,11 @@ class LinearDrift(msgspec.Struct, frozen=True, kw_only=True):
         upper = 1.0 if tolerance.upper is None else share_below(tolerance.upper)
         return upper - (0.0 if tolerance.lower is None else share_below(tolerance.lower))
 
-    def gamma_percent_life(self, percent: float, tolerance: Tolerance) -> float | None:
-        """The time that `percent` of the population outlives; None if more than that never fail."""
-        if not 0 < percent < 100:
-            raise InputError(f"percent must lie between 0 and 100, not {percent:g}")
-        share = percent / 100
-        if self.survival(0.0, tolerance) < share:
+    def gamma_percent_life(self, reliability: float, tolerance: Tolerance) -> float | None:
+        """The time that this share, such as 0.9, outlives; None if more than that never fail."""
+        if not 0 < reliability < 1:
+            raise InputError(f"reliability must lie between 0 and 1, not {reliability:g}")
+        if self.survival(0.0, tolerance) < reliability:
             return 0.0
         speed = abs(self.rate_mean) + self.rate_deviation
         if speed == 0:
@@ -52,13 +51,13 @@ class LinearDrift(msgspec.Struct, frozen=True, kw_only=True):
         distance = max(abs(limit - self.start_mean) for limit in limits) + self.start_deviation
         early, late = 0.0, (distance or 1.0) / speed
         for _ in range(40):
-            if self.survival(late, tolerance) < share:
+            if self.survival(late, tolerance) < reliability:
                 break
             early, late = late, 2 * late
         else:
             return None
         for _ in range(80):
             middle = (early + late) / 2
-            inside = self.survival(middle, tolerance) >= share
+            inside = self.survival(middle, tolerance) >= reliability
             early, late = (middle, late) if inside else (early, middle)
         return early

@@ -20,7 +20,7 @@ def drift(start=0.05, start_deviation=0.01, rate=0.002, rate_deviation=0.0004):
 )
 def test_the_worked_example_holds_for_either_limit(model, tolerance):
     assert model.survival(150, tolerance) == pytest.approx(0.94991, abs=1e-5)
-    assert model.gamma_percent_life(90, tolerance) == pytest.approx(158.80, abs=0.005)
+    assert model.gamma_percent_life(0.9, tolerance) == pytest.approx(158.80, abs=0.005)
 
 
 def test_two_limits_agree_with_simulated_units():
@@ -32,8 +32,8 @@ def test_two_limits_agree_with_simulated_units():
 
 def test_a_gamma_percent_life_may_be_exact_zero_or_never():
     limit = Tolerance(upper=0.45)
-    assert drift(0.05, 0, 0.002, 0).gamma_percent_life(90, limit) == pytest.approx(200)
-    assert drift(start=0.45).gamma_percent_life(90, limit) == 0
-    assert drift(rate=-0.002).gamma_percent_life(90, limit) is None
+    assert drift(0.05, 0, 0.002, 0).gamma_percent_life(0.9, limit) == pytest.approx(200)
+    assert drift(start=0.45).gamma_percent_life(0.9, limit) == 0
+    assert drift(rate=-0.002).gamma_percent_life(0.9, limit) is None
     with pytest.raises(InputError, match="between 0 and 100"):
-        drift().gamma_percent_life(100, limit)
+        drift().gamma_percent_life(90, limit)
