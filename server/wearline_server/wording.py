@@ -8,15 +8,27 @@ _UNITS = (("year", 8766.0), ("month", 730.5), ("day", 24.0), ("hour", 1.0), ("mi
 _SMALLEST_COUNT = {"month": 3, "minute": 1}
 
 
-def calendar_hours(life: Life, wear_time: float | None) -> float | None:
-    """How long that wear time takes at the machine's usage; None if that cannot be said.
+def pace(life: Life) -> float | None:
+    """Calendar hours per unit of wear time, on average; None if that cannot be said.
 
     Where usage is unknown or nil, hours are taken as round the clock, which errs on the safe side.
     """
     usage = life.usage or (1.0 if life.clock_unit == "h" else None)
-    if wear_time is None or usage is None:
+    return 1 / usage if usage and math.isfinite(1 / usage) else None
+
+
+def calendar_hours(life: Life, wear_time: float | None) -> float | None:
+    """How soon that wear time may be used up; None if that cannot be said.
+
+    A day's running hours may all come first: at one shift a day, 2 hours left are 2 hours, not 6.
+    """
+    hours_per_unit = pace(life)
+    if wear_time is None or hours_per_unit is None:
         return 0.0 if wear_time == 0 else None
-    hours = wear_time / usage
+    hours = wear_time * hours_per_unit
+    if life.clock_unit == "h" and hours_per_unit > 1:
+        daily_rest_h = 24 * (1 - 1 / hours_per_unit)
+        hours = max(wear_time, hours - daily_rest_h)
     return hours if math.isfinite(hours) else None
 
 

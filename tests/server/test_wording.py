@@ -8,7 +8,8 @@ from wearline_server.wording import life_left
     ("forecast", "words"),
     [
         ({"rul_p50": 288, "rul_p05": 190}, "about 12 days, 7 at worst"),
-        ({"rul_p50": 96, "rul_p05": 63, "usage": 1 / 3}, "about 12 days, 7 at worst"),
+        ({"rul_p50": 100, "rul_p05": 63, "usage": 1 / 3}, "about 12 days, 7 at worst"),
+        ({"rul_p50": 6, "rul_p05": 2, "usage": 1 / 3}, "about 6 hours, 2 at worst"),
         ({"rul_p50": 72, "rul_p05": 30}, "about 3 days, or 30 hours at worst"),
         ({"rul_p50": 0.5, "rul_p05": 0.001}, "about 30 minutes, or under a minute at worst"),
         ({"rul_p50": 0.001, "rul_p05": 0}, "under a minute"),

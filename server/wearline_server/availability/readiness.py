@@ -32,7 +32,7 @@ from wearline_server.clock import DAY, HOUR, SECOND
 from wearline_server.fleet.heartbeats import Agent, load_agents
 from wearline_server.fleet.machines import Machine, Parameter
 from wearline_server.fleet.tables import machines as machines_table
-from wearline_server.wording import calendar_hours, duration
+from wearline_server.wording import duration, pace
 
 _USUAL_SHIFT_H, _WEEK_H = 8, 168
 _SENSED_STALE_AFTER, _MANUAL_STALE_AFTER = HOUR, 30 * DAY
@@ -240,8 +240,8 @@ class _Judge:
         """From the last reading to the mission's end: unseen time is taken as worked."""
         life = parameter.life
         assert life
-        hours_per_unit = calendar_hours(life, 1.0)
-        if not hours_per_unit or hours_per_unit < 0:
+        hours_per_unit = pace(life)
+        if not hours_per_unit:
             return None if life.curve else 0.0
         watched = not (parameter.manual or _is_blind(life, agent, self._now))
         unseen = _unseen(life, present if watched else Present(), self._now)

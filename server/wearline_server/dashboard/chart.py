@@ -9,7 +9,7 @@ from wearline.messages import Life
 from wearline.prognosis import forecast_fan
 from wearline_server.clock import HOUR, to_datetime
 from wearline_server.telemetry.store import Bucket, Channel, TelemetryStore
-from wearline_server.wording import calendar_hours
+from wearline_server.wording import calendar_hours, pace
 
 _FARTHEST_H = 100 * 8766
 
@@ -67,7 +67,7 @@ def _bucket_width(span: int, most: int) -> int:
 
 def dated_fan(life: Life | None) -> list[Path]:
     """Empty where wear time cannot be turned into dates."""
-    if life is None or (pace := calendar_hours(life, 1.0)) is None:
+    if life is None or (hours_per_unit := pace(life)) is None:
         return []
     if life.status == "learning":
         # The rate of a new part's first readings is noise, and would bend the paths wildly.
@@ -75,9 +75,12 @@ def dated_fan(life: Life | None) -> list[Path]:
     return [
         Path(
             chance=path.chance,
-            times=[to_datetime(life.time + int(time * pace * HOUR)) for time in path.times],
+            times=[
+                to_datetime(life.time + int((calendar_hours(life, time) or 0) * HOUR))
+                for time in path.times
+            ],
             values=list(path.values),
         )
         for path in forecast_fan(life)
-        if 0 < path.times[-1] * pace < _FARTHEST_H
+        if 0 < path.times[-1] * hours_per_unit < _FARTHEST_H
     ]

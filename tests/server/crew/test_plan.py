@@ -41,7 +41,7 @@ def test_wear_time_becomes_dates_by_each_machines_usage(crew, send):
         ("worn-out", 0, ""),
         ("unheard", -2, "No fresh readings"),
         ("unknown-usage", 5, "Taken to run round the clock"),
-        ("one-shift", 10, ""),
+        ("one-shift", 9.3, ""),  # Nine whole days, and the tenth day's shift.
         ("press", 20, ""),
     ]
     assert ([part["machine"] for part in plan["undated"]], plan["later"]) == (["new-press"], 1)
@@ -66,7 +66,7 @@ def test_the_cheapest_moment_needs_costs_and_a_machines_own_go_first(crew, send)
     assert cheapest() is None
     crew.call("PUT", "costs", scope="model", name="L200", **COSTS)
     best = best_replacement(forecast, planned_cost=100, failure_cost=2000)
-    assert days_ahead(cheapest()["time"]) == pytest.approx(best.after / 12, abs=0.1)
+    assert days_ahead(cheapest()["time"]) == pytest.approx(best.after / 12 - 0.5, abs=0.1)
     assert "cheaper than running it to failure" in crew.client.get("/plan").text
     crew.call("PUT", "costs", scope="machine", name="lathe-1", **COSTS | {"failure_cost": 110})
     assert cheapest()["after"] > best.after

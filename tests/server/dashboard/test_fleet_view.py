@@ -36,7 +36,7 @@ def test_a_machine_carries_the_fields_of_predict_under_their_own_names(client, s
     predicted = {"unit": "lathe-1", "status": "drifting", "level": 0.3, "rate": 1e-4}
     predicted |= {"rul_p05": 84, "rul_p50": 168, "rul_p95": 336}
     assert wear["forecast"].items() >= predicted.items()
-    assert wear["life_left"]["words"] == "about 14 days, 7 at worst"
+    assert wear["life_left"]["words"] == "about 14 days, 6 at worst"
     assert (wear["unit"], wear["upper"], wear["last_value"]) == ("mm", 0.45, 0.31)
     assert fleet(client)[0]["weakest"] == wear
 

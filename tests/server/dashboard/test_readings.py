@@ -125,4 +125,5 @@ def test_the_fan_meets_the_limit_at_the_dates_that_usage_gives(client, send):
     state = {"status": "drifting", "level": 0.3, "rate": 0.005, "limit": 0.45}
     send(status(), life(time=START, usage=0.5, **state, **lives))
     ends = [(path["times"][-1], path["values"][-1]) for path in chart(client)["fan"]]
-    assert ends == [("2025-06-16T11:06:40Z", 0.45), ("2025-06-17T07:06:40Z", 0.45)]
+    # At 12 hours a day, 10 running hours may pass without a rest, and 20 with one.
+    assert ends == [("2025-06-16T01:06:40Z", 0.45), ("2025-06-16T19:06:40Z", 0.45)]

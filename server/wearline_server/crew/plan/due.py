@@ -15,7 +15,7 @@ from wearline_server.crew.families import Scope
 from wearline_server.crew.plan.costs import Costs, Part, costed_as, load_costs
 from wearline_server.fleet.heartbeats import load_agents
 from wearline_server.fleet.machines import Machine, load_machines
-from wearline_server.wording import calendar_hours
+from wearline_server.wording import calendar_hours, pace
 
 WEEK = 7 * DAY
 _FARTHEST_H = 100 * 8766
@@ -72,7 +72,7 @@ def make_plan(connection: Connection, now: int, weeks: int, line: str = "") -> P
             # Unseen wear is taken to have gone on; a machine seen standing still has had none.
             start = min(life.time, now) if stale or parameter.manual else now
             part = _due_part(machine, life, start, costs, stale=stale)
-            if part.act_by is None and calendar_hours(life, 1.0) is None:
+            if part.act_by is None and pace(life) is None:
                 plan.undated.append(_with_cheapest(part, life, start))
             elif part.act_by and part.act_by <= plan.until:
                 plan.due.append(_with_cheapest(part, life, start))
