@@ -35,5 +35,5 @@ def test_a_gamma_percent_life_may_be_exact_zero_or_never():
     assert drift(0.05, 0, 0.002, 0).gamma_percent_life(0.9, limit) == pytest.approx(200)
     assert drift(start=0.45).gamma_percent_life(0.9, limit) == 0
     assert drift(rate=-0.002).gamma_percent_life(0.9, limit) is None
-    with pytest.raises(InputError, match="between 0 and 100"):
+    with pytest.raises(InputError, match="between 0 and 1,"):
         drift().gamma_percent_life(90, limit)

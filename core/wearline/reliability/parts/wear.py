@@ -98,7 +98,8 @@ class SlidingWear:
 
     def gamma_percent_life_h(self, survival: float) -> float:
         """The hours that this share of the items outlives. This model has no mean life."""
-        life = LinearDrift(**self._drift()).gamma_percent_life(reliability, self.tolerance)
+        share = check.open_probability("survival", survival)
+        life = LinearDrift(**self._drift()).gamma_percent_life(share, self.tolerance)
         return math.inf if life is None else life
 
     def prior(self) -> Prior:
