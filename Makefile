@@ -21,6 +21,16 @@ soak: .venv/dev-installed
 	@scripts/install-test-packages
 	SOAK_FAULTS=216 $(BIN)/pytest --capture=no tests/system/test_soak.py
 
+BENCHMARKS ?= agent ingest dashboard availability forecaster life_fit readiness life_bounds composite
+
+# HISTORIES and RECORDINGS name data that is not part of the project: see docs/benchmarks.md.
+bench: export OPENBLAS_NUM_THREADS = 1
+bench: .venv/dev-installed
+	@scripts/install-test-packages
+	set -e; for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name; done
+	$(BIN)/python -m benchmarks.forecast_checks $(RECORDINGS)
+	$(if $(HISTORIES),$(BIN)/python -m benchmarks.alerts $(HISTORIES))
+
 lock: .venv/dev-installed
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file requirements.lock
