@@ -97,10 +97,11 @@ def test_a_wearing_part_is_warned_of_once_replaced_from_a_phone_and_counted(tmp_
 
         agent.start()
         (work,) = api("machines/lathe-1/work")
-        wait_until(lambda: forecast()["life_started"] == work["finished"], "the new life")
+        # Only the agent can report this; the server shows a new life as soon as it is entered.
+        (past,) = wait_until(lambda: api("past-lives"), "the old life")
         agent.board.write(b"".join(b"hours=%d,wear=0.1\n" % (WORN + n) for n in range(1, 12)))
         wait_until(lambda: forecast()["age"] == 10, "the new part's readings")
-        (past,) = wait_until(lambda: api("past-lives"), "the old life")
+        assert forecast()["life_started"] == work["finished"]
         assert (past["started"], past["ending"]) == (old_life, "reported")
         assert past["outcome"] == "replaced_early"
 
