@@ -22,7 +22,9 @@ def fill_year(database: Database, machines: Iterable[str], now: int) -> int:
         for machine in machines:
             rows = list(_year(machine, now))
             connection.execute(sensed_states.insert(), rows)
-            upsert(connection, latest_states, [rows[-1] | {"step": HOUR}])
+            upsert(
+                connection, latest_states, [rows[-1] | {"step": HOUR, "since": rows[-1]["start"]}]
+            )
             note_changes(connection, {machine: 0})
             count += len(rows)
     recount(database, now)
