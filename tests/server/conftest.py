@@ -1,7 +1,7 @@
 import pytest
 from fastapi.testclient import TestClient
 
-from tests.support.server import incoming
+from tests.support.server import database_url_for, incoming
 from wearline_server.ingest.intake import Intake
 from wearline_server.settings import Settings
 from wearline_server.stores import open_services
@@ -12,9 +12,7 @@ from wearline_server.web.app import create_app
 @pytest.fixture(params=["sqlite", "postgresql"])
 def database_url(request):
     """Override this in a module that has no SQL of its own to test: `return ""`."""
-    if request.param == "sqlite":
-        return ""
-    return request.getfixturevalue("postgresql").new_database_url()
+    return database_url_for(request)
 
 
 @pytest.fixture

@@ -65,3 +65,10 @@ def incoming(message, agent="pi-01", retained=False):
     else:
         name = topic(agent, "batch" if isinstance(message, Batch) else "status")
     return Incoming(name, encode(message), retained)
+
+
+def database_url_for(request):
+    """A new PostgreSQL database if that is the fixture's parameter; else "", which is SQLite."""
+    if getattr(request, "param", "sqlite") == "sqlite":
+        return ""
+    return request.getfixturevalue("postgresql").new_database_url()

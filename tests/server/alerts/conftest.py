@@ -2,14 +2,13 @@ import pytest
 
 from tests.support.alerting import Floor
 from tests.support.receivers import Webhook
+from tests.support.server import database_url_for
 
 
 @pytest.fixture
 def database_url(request):
     """SQLite; a test asks for PostgreSQL too by parametrising this indirectly."""
-    if getattr(request, "param", "sqlite") == "sqlite":
-        return ""
-    return request.getfixturevalue("postgresql").new_database_url()
+    return database_url_for(request)
 
 
 @pytest.fixture

@@ -1,15 +1,13 @@
 import pytest
 
 from tests.support.crew import Crew
-from tests.support.server import status
+from tests.support.server import database_url_for, status
 
 
 @pytest.fixture
 def database_url(request):
     """SQLite, unless a test is marked `on_both_databases`."""
-    if getattr(request, "param", "sqlite") == "sqlite":
-        return ""
-    return request.getfixturevalue("postgresql").new_database_url()
+    return database_url_for(request)
 
 
 @pytest.fixture
